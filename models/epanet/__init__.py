@@ -1,0 +1,1 @@
+"""The EPANET engine and its file format."""

@@ -1,0 +1,50 @@
+"""What a project is made of: ids, tags, connections and coordinates."""
+
+import ctypes
+from contextlib import suppress
+
+import numpy as np
+
+from models.arrays import Floats, Indexes
+from models.epanet.project import EngineError, Project
+
+_NODE, _LINK = 0, 1
+
+
+def node_ids(project: Project) -> list[str]:
+    return [project.text("getnodeid", i + 1) for i in range(project.node_count)]
+
+
+def link_ids(project: Project) -> list[str]:
+    return [project.text("getlinkid", i + 1) for i in range(project.link_count)]
+
+
+def node_tags(project: Project) -> tuple[str, ...]:
+    return tuple(project.text("gettag", _NODE, i + 1) for i in range(project.node_count))
+
+
+def link_tags(project: Project) -> tuple[str, ...]:
+    return tuple(project.text("gettag", _LINK, i + 1) for i in range(project.link_count))
+
+
+def node_kinds(project: Project) -> Indexes:
+    return np.array([project.integer("getnodetype", i + 1) for i in range(project.node_count)], np.intp)
+
+
+def link_ends(project: Project) -> tuple[Indexes, Indexes]:
+    ends = np.empty((2, project.link_count), np.intp)
+    start = ctypes.c_int()
+    for i in range(project.link_count):
+        end = project.integer("getlinknodes", i + 1, ctypes.byref(start))
+        ends[:, i] = start.value - 1, end - 1
+    return ends[0], ends[1]
+
+
+def coordinates(project: Project) -> Floats:
+    points = np.full((project.node_count, 2), np.nan)
+    x = ctypes.c_double()
+    for i in range(project.node_count):
+        with suppress(EngineError):  # a node need not have any
+            y = project.number("getcoord", i + 1, ctypes.byref(x))
+            points[i] = x.value, y
+    return points

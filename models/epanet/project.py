@@ -1,0 +1,258 @@
+"""One open EPANET project, in SI units, with indexes that count from 0."""
+
+import ctypes
+import locale
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from models.arrays import Floats
+from models.epanet.codes import Count, Formula, LinkKind, LinkValue, NodeValue, Option, TimeValue
+from models.epanet.file_units import FileUnits
+from models.epanet.library import describe, library
+from models.errors import InputError
+
+_FIRST_ERROR_CODE = 100  # lower codes are warnings, which still come with numbers
+_RESET_FLOWS = 10
+_TEXT_BYTES = 256
+
+
+class EngineError(InputError):
+    """The engine refused a file or a value, or could not solve. `report` holds its report file's text."""
+
+    def __init__(self, code: int, report: str = "") -> None:
+        super().__init__(f"EPANET: {describe(code)}", cure="Check the network file and the values applied to it.")
+        self.code, self.report = code, report
+
+
+class Project:
+    """Use as a context manager. Not for sharing between threads; separate projects are independent."""
+
+    def __init__(self, text: str) -> None:
+        self._library = library()
+        self._handle = ctypes.c_void_p()
+        self._hydraulics_open = self._quality_open = False
+        numeric_locale = locale.setlocale(locale.LC_NUMERIC)
+        self._library.EN_createproject(ctypes.byref(self._handle))
+        locale.setlocale(locale.LC_NUMERIC, numeric_locale)  # the engine has just changed it
+        self._open(text)
+        self.node_count, self.link_count = self.count(Count.NODES), self.count(Count.LINKS)
+        self.formula = Formula(int(self.option(Option.HEAD_LOSS_FORMULA)))
+        self.units = FileUnits.of(
+            self.integer("getflowunits"),
+            int(self.option(Option.PRESSURE_UNITS)),
+            self.option(Option.SPECIFIC_GRAVITY),
+            self.formula,
+        )
+        self.link_kinds = np.array([self.integer("getlinktype", i + 1) for i in range(self.link_count)], np.intp)
+        self._node_factors, self._link_factors = self._si_factors()
+
+    def _open(self, text: str) -> None:
+        with tempfile.TemporaryDirectory(prefix="farpoint-") as folder:
+            source, report = Path(folder, "network.inp"), Path(folder, "report.txt")
+            source.write_bytes(text.encode())
+            if self._library.EN_open(self._handle, bytes(source), os.devnull.encode(), b"") < _FIRST_ERROR_CODE:
+                self.call("setstatusreport", 0)
+                return
+            # Only a refusal needs a report; kept open, one would grow with every warning.
+            self._library.EN_close(self._handle)
+            code = self._library.EN_open(self._handle, bytes(source), bytes(report), b"")
+            self._library.EN_close(self._handle)
+            self.close()
+            raise EngineError(code, report.read_text(errors="replace") if report.exists() else "")
+
+    def _si_factors(self) -> tuple[dict[NodeValue, float], dict[LinkValue, Floats]]:
+        units, node, link, kinds = self.units, NodeValue, LinkValue, self.link_kinds
+        lengths = (
+            node.ELEVATION,
+            node.HEAD,
+            node.TANK_LEVEL,
+            node.TANK_DIAMETER,
+            node.MINIMUM_LEVEL,
+            node.MAXIMUM_LEVEL,
+        )
+        flows = (
+            node.BASE_DEMAND,
+            node.DEMAND,
+            node.EMITTER_FLOW,
+            node.LEAKAGE_FLOW,
+            node.DELIVERED_DEMAND,
+            node.FULL_DEMAND,
+        )
+        nodes = dict.fromkeys(lengths, units.length) | dict.fromkeys(flows, units.flow)
+        nodes |= {node.PRESSURE: units.pressure, node.TANK_VOLUME: units.length**3}
+        setting = np.select(
+            [kinds <= LinkKind.PIPE, np.isin(kinds, (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)), kinds == LinkKind.FCV],
+            [units.roughness, units.pressure, units.flow],
+            1.0,
+        )
+        links = dict.fromkeys((link.LENGTH, link.VELOCITY, link.HEAD_LOSS), units.length)
+        links |= {link.DIAMETER: units.diameter, link.ROUGHNESS: units.roughness, link.FLOW: units.flow}
+        links[link.WALL_RATE] = units.length if self.option(Option.WALL_ORDER) else units.length**-2
+        per_link = {value: np.full(self.link_count, factor) for value, factor in links.items()}
+        return nodes, per_link | {link.SETTING: setting, link.INITIAL_SETTING: setting}
+
+    def close(self) -> None:
+        if not self._handle:
+            return
+        if self._quality_open:
+            self._library.EN_closeQ(self._handle)
+        if self._hydraulics_open:
+            self._library.EN_closeH(self._handle)
+        self._library.EN_deleteproject(self._handle)
+        self._handle = ctypes.c_void_p()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    # Plain toolkit calls, for the other modules of this package: the file's units, and indexes from 1.
+
+    def call(self, function: str, *arguments: object) -> int:
+        """Call `EN_<function>`, passing floats as doubles and text as UTF-8. Returns the warning code, or 0."""
+        if not self._handle:
+            raise RuntimeError("The EPANET project is closed.")
+        converted = [
+            ctypes.c_double(a) if isinstance(a, float) else a.encode() if isinstance(a, str) else a for a in arguments
+        ]
+        code: int = getattr(self._library, "EN_" + function)(self._handle, *converted)
+        if code >= _FIRST_ERROR_CODE:
+            raise EngineError(code)
+        return code
+
+    def integer(self, function: str, *arguments: object) -> int:
+        result = ctypes.c_int()
+        self.call(function, *arguments, ctypes.byref(result))
+        return result.value
+
+    def number(self, function: str, *arguments: object) -> float:
+        result = ctypes.c_double()
+        self.call(function, *arguments, ctypes.byref(result))
+        return result.value
+
+    def seconds(self, function: str, *arguments: object) -> int:
+        result = ctypes.c_long()
+        self.call(function, *arguments, ctypes.byref(result))
+        return result.value
+
+    def text(self, function: str, *arguments: object) -> str:
+        result = ctypes.create_string_buffer(_TEXT_BYTES)
+        self.call(function, *arguments, result)
+        return result.value.decode(errors="replace")
+
+    # Values
+
+    def count(self, what: Count) -> int:
+        return self.integer("getcount", what)
+
+    def option(self, option: Option) -> float:
+        return self.number("getoption", option)
+
+    def set_option(self, option: Option, value: float) -> None:
+        self.call("setoption", option, float(value))
+
+    def time(self, what: TimeValue) -> int:
+        return self.seconds("gettimeparam", what)
+
+    def set_time(self, what: TimeValue, seconds: float) -> None:
+        self.call("settimeparam", what, ctypes.c_long(round(seconds)))
+
+    def _node_factor(self, what: NodeValue) -> float:
+        if what is NodeValue.EMITTER:
+            return float(self.units.flow / self.units.emitter_pressure ** self.option(Option.EMITTER_EXPONENT))
+        return self._node_factors.get(what, 1.0)
+
+    def _link_factor(self, index: int, what: LinkValue) -> float:
+        return float(self._link_factors[what][index]) if what in self._link_factors else 1.0
+
+    def node(self, index: int, what: NodeValue) -> float:
+        return self.number("getnodevalue", int(index) + 1, what) * self._node_factor(what)
+
+    def set_node(self, index: int, what: NodeValue, value: float) -> None:
+        self.call("setnodevalue", int(index) + 1, what, float(value) / self._node_factor(what))
+
+    def link(self, index: int, what: LinkValue) -> float:
+        return self.number("getlinkvalue", int(index) + 1, what) * self._link_factor(index, what)
+
+    def set_link(self, index: int, what: LinkValue, value: float) -> None:
+        self.call("setlinkvalue", int(index) + 1, what, float(value) / self._link_factor(index, what))
+
+    def nodes(self, what: NodeValue) -> Floats:
+        values = np.empty(self.node_count)
+        self.call("getnodevalues", what, _address(values))
+        values *= self._node_factor(what)
+        return values
+
+    def set_nodes(self, what: NodeValue, values: Floats) -> None:
+        in_file_units = np.broadcast_to(values, self.node_count) / self._node_factor(what)
+        self.integer("setnodevalues", what, _address(in_file_units))
+
+    def links(self, what: LinkValue) -> Floats:
+        values = np.empty(self.link_count)
+        self.call("getlinkvalues", what, _address(values))
+        if what in self._link_factors:
+            values *= self._link_factors[what]
+        return values
+
+    def set_links(self, what: LinkValue, values: Floats) -> None:
+        """Roughness, diameter and reaction rates pass over the links that have none."""
+        in_file_units = np.broadcast_to(values, self.link_count) / self._link_factors.get(what, 1.0)
+        self.integer("setlinkvalues", what, _address(in_file_units))
+
+    def pattern(self, number: int) -> Floats:
+        """Patterns keep the engine's numbers, from 1, because 0 means no pattern."""
+        length = self.integer("getpatternlen", number)
+        return np.array([self.number("getpatternvalue", number, period + 1) for period in range(length)])
+
+    def set_pattern(self, number: int, multipliers: Sequence[float] | Floats) -> None:
+        values = np.ascontiguousarray(multipliers, dtype=float)
+        self.call("setpattern", number, _address(values), len(values))
+
+    def add_pattern(self, name: str, multipliers: Sequence[float] | Floats) -> int:
+        self.call("addpattern", name)
+        number = self.count(Count.PATTERNS)
+        self.set_pattern(number, multipliers)
+        return number
+
+    # Runs. Hydraulics and quality are interleaved step by step, which needs no scratch file.
+
+    def start_hydraulics(self, *, keep_flows: bool = False) -> None:
+        """Go back to time zero. `keep_flows` starts the solver from its last solution, which is quicker."""
+        if not self._hydraulics_open:
+            self.call("openH")
+            self._hydraulics_open = True
+        self.call("initH", 0 if keep_flows else _RESET_FLOWS)
+
+    def solve(self) -> int:
+        """Solve at the current time. Returns the engine's warning code, or 0; see `library.describe`."""
+        return self.call("runH", ctypes.byref(ctypes.c_long()))
+
+    def advance(self) -> int:
+        """Move to the next hydraulic event. Returns the seconds moved, 0 at the end of the duration."""
+        return self.seconds("nextH")
+
+    def steps(self) -> Iterator[tuple[int, int]]:
+        """Solve every hydraulic step from time zero, yielding its time and warning code."""
+        self.start_hydraulics()
+        now = 0
+        while True:
+            yield now, self.solve()
+            if not (step := self.advance()):
+                return
+            now += step
+
+    def start_quality(self) -> None:
+        if not self._quality_open:
+            self.call("openQ")
+            self._quality_open = True
+        self.call("initQ", 0)
+
+
+def _address(values: Floats) -> object:
+    return values.ctypes.data_as(ctypes.c_void_p)

@@ -1,0 +1,1 @@
+"""The `farpoint` command, a module per subcommand."""

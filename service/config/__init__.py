@@ -1,0 +1,1 @@
+"""The TOML configuration, a module per table. Quantities come out in SI units."""

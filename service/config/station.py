@@ -1,0 +1,85 @@
+"""The top of the configuration, and the checks that span its tables."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from models.errors import suggest
+from service.config.alarms import AlarmsConfig
+from service.config.base import Duration, RelativePath, Section, SettingError
+from service.config.http import HttpConfig
+from service.config.model import ModelConfig
+from service.config.opcua import OpcUaConfig
+from service.config.outputs import OutputsConfig
+from service.config.storage import StorageConfig
+from service.config.tags import TagConfig, TagUse, tag_uses
+from service.config.zones import ZoneConfig
+from service.units import Dimension
+
+SHORTEST_CYCLE = 0.1  # s
+
+
+class Config(Section):
+    cycle: Duration = 60.0
+    """The time between control decisions, from 0.1 s up."""
+    timezone: str = "UTC"
+    """The station's time zone, for schedules, for display and for times written without an offset."""
+    data_dir: RelativePath = Field(Path("data"), validate_default=True)
+    """Where the database and certificates are kept."""
+    opcua: OpcUaConfig | None = None
+    http: HttpConfig = HttpConfig()
+    tags: dict[str, TagConfig]
+    zones: dict[str, ZoneConfig] = Field(min_length=1)
+    model: ModelConfig | None = None
+    storage: StorageConfig = StorageConfig()
+    alarms: AlarmsConfig = AlarmsConfig()
+    outputs: OutputsConfig = OutputsConfig()
+
+    @field_validator("cycle")
+    @classmethod
+    def _long_enough(cls, cycle: float) -> float:
+        if cycle < SHORTEST_CYCLE:
+            raise SettingError("the cycle is too short", cure=f'Use "{SHORTEST_CYCLE} s" or more.')
+        return cycle
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            cure = suggest(name, available_timezones(), 'Use a name such as "Asia/Tokyo".')
+            raise SettingError(f'"{name}" is not a time zone', cure=cure) from None
+        return name
+
+    @model_validator(mode="after")
+    def _check_tag_uses(self) -> Self:
+        writers: dict[str, TagUse] = {}
+        for use in tag_uses(self):
+            self._check_definition(use)
+            if use.name.written and (first := writers.setdefault(self.tags[use.name].node or use.name, use)) != use:
+                problem = f'"{use.name}" would be written twice: here and by {".".join(map(str, first.key))}'
+                raise SettingError(problem, cure="Give each its own tag and node.", key=use.key)
+        return self
+
+    def _check_definition(self, use: TagUse) -> None:
+        if use.name not in self.tags:
+            cure = suggest(use.name, self.tags, "Add it under [tags].")
+            raise SettingError(f'there is no tag "{use.name}"', cure=cure, key=use.key)
+        unit, needed = self.tags[use.name].unit, use.name.dimension
+        if self.tags[use.name].parsed_unit.dimension is not needed:
+            has = f'is in "{unit}"' if unit else "has no unit"
+            wanted = "no unit" if needed is Dimension.NUMBER else f"a unit of {needed}"
+            cure = f"Name another tag, or give this one {wanted} under [tags]."
+            raise SettingError(f'tag "{use.name}" {has}, but this needs a {needed}', cure=cure, key=use.key)
+
+    @cached_property
+    def zone_info(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def written_tags(self) -> frozenset[str]:
+        return frozenset(str(use.name) for use in tag_uses(self) if use.name.written)

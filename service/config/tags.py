@@ -1,0 +1,137 @@
+"""`[tags]`: the PLC's values by name, and the field types through which other tables refer to them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from pydantic import BaseModel, GetCoreSchemaHandler, field_validator, model_validator
+from pydantic_core import CoreSchema, core_schema
+
+from models.errors import InputError
+from service.config.base import Section, SettingError
+from service.units import Dimension, Unit, parse_quantity, parse_unit
+
+
+class TagConfig(Section):
+    node: str | None = None
+    """The OPC UA node id, best in the form `nsu=URI;s=Name`. `replay` needs none."""
+    unit: str = ""
+    """The unit of the value after scaling. Leave it out for a flag or a counter."""
+    scale: float = 1.0
+    """For raw counts: value = raw × scale + offset."""
+    offset: float = 0.0
+    """See `scale`."""
+    minimum: str | None = None
+    """The lowest believable reading, with its unit. Anything lower is discarded."""
+    maximum: str | None = None
+    """The highest believable reading, with its unit."""
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise SettingError("a scale of 0 makes every reading the same", cure="Give the value of one count.")
+        return scale
+
+    @model_validator(mode="after")
+    def _check_unit_and_range(self) -> Self:
+        try:
+            parse_unit(self.unit)
+        except InputError as error:
+            raise SettingError(error.problem, cure=error.cure, key=("unit",)) from None
+        low, high = self.valid_range
+        if low >= high:
+            raise SettingError("minimum is not below maximum", cure="Swap or correct them.", key=("minimum",))
+        return self
+
+    @cached_property
+    def parsed_unit(self) -> Unit:
+        return parse_unit(self.unit)
+
+    @cached_property
+    def valid_range(self) -> tuple[float, float]:
+        """In SI."""
+        return self._bound("minimum", self.minimum, -math.inf), self._bound("maximum", self.maximum, math.inf)
+
+    def _bound(self, key: str, text: str | None, default: float) -> float:
+        try:
+            return default if text is None else parse_quantity(text, self.parsed_unit.dimension)
+        except InputError as error:
+            raise SettingError(error.problem, cure=error.cure, key=(key,)) from None
+
+    def reading(self, value: float) -> float | None:
+        """The SI value of a number in the tag's unit, or None if it is not believable."""
+        si = self.parsed_unit.to_si(value)
+        return si if math.isfinite(si) and self.valid_range[0] <= si <= self.valid_range[1] else None
+
+    def from_raw(self, raw: float) -> float | None:
+        return self.reading(raw * self.scale + self.offset)
+
+    def to_raw(self, si: float) -> float:
+        return (self.parsed_unit.from_si(si) - self.offset) / self.scale
+
+
+class TagName(str):
+    """The name of a tag, as a setting. A subclass says what the tag must measure and whether it is written."""
+
+    dimension = Dimension.NUMBER
+    written = False
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+
+
+class NumberTag(TagName):
+    """A flag, a counter or any other plain number."""
+
+
+class HeadTag(TagName):
+    dimension = Dimension.HEAD
+
+
+class FlowTag(TagName):
+    dimension = Dimension.FLOW
+
+
+class ConcentrationTag(TagName):
+    dimension = Dimension.CONCENTRATION
+
+
+class TemperatureTag(TagName):
+    dimension = Dimension.TEMPERATURE
+
+
+class WrittenNumberTag(NumberTag):
+    written = True
+
+
+class WrittenHeadTag(HeadTag):
+    written = True
+
+
+class WrittenConcentrationTag(ConcentrationTag):
+    written = True
+
+
+@dataclass(frozen=True)
+class TagUse:
+    key: tuple[str | int, ...]  # where in the configuration
+    name: TagName
+
+
+def tag_uses(value: object, key: tuple[str | int, ...] = ()) -> Iterator[TagUse]:
+    """Every reference to a tag in a table and the tables below it."""
+    if isinstance(value, TagName):
+        yield TagUse(key, value)
+    elif isinstance(value, BaseModel):
+        for name in type(value).model_fields:
+            yield from tag_uses(getattr(value, name), (*key, name))
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from tag_uses(item, (*key, name))
+    elif isinstance(value, tuple | list):
+        for index, item in enumerate(value):
+            yield from tag_uses(item, (*key, index))

@@ -1,0 +1,105 @@
+"""Units as stations write them, converted once, at the edge."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import StrEnum
+
+from models.errors import InputError, suggest
+
+
+class Dimension(StrEnum):
+    """Comments give the unit inside the program."""
+
+    HEAD = "pressure or length"  # m, of water where it is a pressure
+    FLOW = "flow"  # m³/s
+    DURATION = "duration"  # s
+    HEAD_RATE = "pressure or length per time"  # m/s; velocities too
+    RATE = "rate"  # 1/s
+    CONCENTRATION = "concentration"  # mg/L
+    TEMPERATURE = "temperature"  # °C
+    POWER = "power"  # W
+    NUMBER = "plain number"
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    name: str
+    dimension: Dimension
+    factor: float
+    offset: float = 0.0
+
+    def to_si(self, value: float) -> float:
+        return value * self.factor + self.offset
+
+    def from_si(self, value: float) -> float:
+        return (value - self.offset) / self.factor
+
+
+_KILOPASCAL = 1 / 9.80665  # m of water at standard gravity
+_GALLON = 0.003785411784  # m³, US
+_FOOT = 0.3048
+_DAY = 86400.0
+
+_FACTORS = {
+    Dimension.HEAD: {
+        "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": _FOOT, "in": _FOOT / 12,
+        "kPa": _KILOPASCAL, "MPa": 1000 * _KILOPASCAL, "bar": 100 * _KILOPASCAL,
+        "psi": 6.894757293168 * _KILOPASCAL, "kgf/cm2": 10.0,
+    },
+    Dimension.FLOW: {
+        "m3/s": 1.0, "L/s": 0.001, "L/min": 0.001 / 60, "m3/min": 1 / 60, "m3/h": 1 / 3600, "m3/d": 1 / _DAY,
+        "ML/d": 1000 / _DAY, "gpm": _GALLON / 60, "MGD": 1e6 * _GALLON / _DAY, "cfs": _FOOT**3,
+    },
+    Dimension.DURATION: {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": _DAY},
+    Dimension.CONCENTRATION: {"mg/L": 1.0, "ug/L": 0.001},
+    Dimension.POWER: {"W": 1.0, "kW": 1000.0, "hp": 745.69987},
+    Dimension.NUMBER: {"1": 1.0, "%": 0.01, "pH": 1.0},
+}  # fmt: skip
+_FACTORS[Dimension.RATE] = {f"1/{name}": 1 / seconds for name, seconds in _FACTORS[Dimension.DURATION].items()}
+_FACTORS[Dimension.HEAD_RATE] = {
+    head + rate[1:]: metres * per_second
+    for head, metres in _FACTORS[Dimension.HEAD].items()
+    for rate, per_second in _FACTORS[Dimension.RATE].items()
+}
+_ALL = [Unit(name, dimension, factor) for dimension, units in _FACTORS.items() for name, factor in units.items()]
+_ALL += [Unit("degC", Dimension.TEMPERATURE, 1.0), Unit("degF", Dimension.TEMPERATURE, 5 / 9, -160 / 9)]
+_UNITS = {unit.name.casefold(): unit for unit in _ALL}
+
+_OTHER_SPELLINGS = {
+    "": "1", "-": "1", "mh2o": "m", "maq": "m", "feet": "ft", "inch": "in", "inches": "in", "psig": "psi",
+    "kg/cm2": "kgf/cm2", "lps": "l/s", "cmh": "m3/h", "cmd": "m3/d", "mld": "ml/d", "gal/min": "gpm",
+    "sec": "s", "hr": "h", "hour": "h", "hours": "h", "day": "d", "days": "d", "ppm": "mg/l", "ppb": "ug/l",
+    "°c": "degc", "c": "degc", "°f": "degf", "f": "degf",
+}  # fmt: skip
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+
+
+def parse_unit(text: str, dimension: Dimension | None = None) -> Unit:
+    """The unit that `text` names, in any case, with m³, µg and full-width letters read as they are meant."""
+    key = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", text)).casefold().replace("μ", "u")
+    amount, slash, per = key.rpartition("/")
+    if slash:
+        key = f"{amount or 1}/{_OTHER_SPELLINGS.get(per, per)}"
+    unit = _UNITS.get(_OTHER_SPELLINGS.get(key, key))
+    if unit is not None and dimension in (None, unit.dimension):
+        return unit
+    fitting = [known.name for known in _ALL if dimension in (None, known.dimension)]
+    if unit is None:
+        raise InputError(f'"{text}" is not a known unit', cure=suggest(text, fitting))
+    raise InputError(f'"{text}" is not a unit of {dimension}', cure=suggest("", fitting))
+
+
+def parse_quantity(text: str, dimension: Dimension) -> float:
+    """The SI value of a text such as "0.25 MPa"."""
+    example = next(unit.name for unit in _ALL if unit.dimension is dimension)
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text))
+    if match is None:
+        raise InputError(f'"{text}" is not a number with a unit', cure=f'Write it like "2.5 {example}".')
+    if not match[2] and dimension is not Dimension.NUMBER:
+        raise InputError(f'"{text}" has no unit', cure=f'Write it like "{match[1]} {example}".')
+    value = parse_unit(match[2], dimension).to_si(float(match[1]))
+    if not math.isfinite(value):
+        raise InputError(f'"{text}" is too large', cure="Check the number.")
+    return value
