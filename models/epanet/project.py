@@ -57,6 +57,7 @@ class Project:
             source.write_bytes(text.encode())
             if self._library.EN_open(self._handle, bytes(source), os.devnull.encode(), b"") < _FIRST_ERROR_CODE:
                 self.call("setstatusreport", 0)
+                self.call("setreport", "MESSAGES NO")
                 return
             # Only a refusal needs a report; kept open, one would grow with every warning.
             self._library.EN_close(self._handle)
@@ -170,6 +171,9 @@ class Project:
 
     def _link_factor(self, index: int, what: LinkValue) -> float:
         return float(self._link_factors[what][index]) if what in self._link_factors else 1.0
+
+    def setting_to_si(self, index: int, setting: float) -> float:
+        return setting * self._link_factor(index, LinkValue.SETTING)
 
     def node(self, index: int, what: NodeValue) -> float:
         return self.number("getnodevalue", int(index) + 1, what) * self._node_factor(what)
