@@ -1,0 +1,1 @@
+"""SQLite storage. All of the SQL is here."""
