@@ -59,8 +59,8 @@ class DrivenProject:
         self._file_speed_patterns: dict[int, float] = {}
         self._fixed_demands: Mapping[int, float] = {}
         self._file_levels = {
-            int(tank): project.node(tank, NodeValue.TANK_LEVEL)
-            for tank in np.flatnonzero(network.node_kinds == NodeKind.TANK)
+            tank: project.node(tank, NodeValue.TANK_LEVEL)
+            for tank in np.flatnonzero(network.node_kinds == NodeKind.TANK).tolist()
         }
 
     def restart(self, time: float) -> None:

@@ -16,6 +16,7 @@ from models.errors import InputError, suggest
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    text: str  # as the user wrote it
     source: EngineText
     formula: Formula
     node_ids: tuple[str, ...]
@@ -37,7 +38,7 @@ class Network:
     def parse(cls, text: str) -> "Network":
         source = normalise(text)
         with Project(source.text) as project:
-            return _read(project, source)
+            return _read(project, text, source)
 
     def open(self) -> Project:
         """A fresh engine project of this network, with the same indexes."""
@@ -77,9 +78,10 @@ def _find(kind: str, name: str, indexes: dict[str, int]) -> int:
     return indexes[name]
 
 
-def _read(project: Project, source: EngineText) -> Network:
+def _read(project: Project, text: str, source: EngineText) -> Network:
     start, end = layout.link_ends(project)
     return Network(
+        text=text,
         source=source,
         formula=project.formula,
         node_ids=tuple(source.true_ids.get(name, name) for name in layout.node_ids(project)),

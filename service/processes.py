@@ -15,6 +15,7 @@ class Child:
 
     def __init__(self, module: str, niceness: int) -> None:
         self.connection, theirs = Pipe()
+        self.has_spoken = False
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno())],
@@ -25,6 +26,11 @@ class Child:
             )
         own_niceness = os.getpriority(os.PRIO_PROCESS, 0)
         os.setpriority(os.PRIO_PROCESS, self.process.pid, max(niceness, own_niceness))
+
+    def receive(self) -> object:
+        message = self.connection.recv()
+        self.has_spoken = True
+        return message
 
     def kill(self) -> None:
         """Safe from any thread: whoever waits on `connection` gets an EOFError."""

@@ -23,6 +23,10 @@ class State:
         row = self._connection.execute(query, (key, identity)).fetchone()
         return json.loads(_inflate(row[0])) if row else None
 
+    def has(self, key: str, identity: str) -> bool:
+        query = "SELECT 1 FROM state WHERE key = ? AND identity = ?"
+        return self._connection.execute(query, (key, identity)).fetchone() is not None
+
     def drop_damaged(self) -> None:
         for key, body in self._connection.execute("SELECT key, body FROM state").fetchall():
             try:

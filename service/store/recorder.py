@@ -128,7 +128,7 @@ class Recorder:
         """Newest first, with those that have not reached the disk."""
         with self._lock:
             recent = [event for event in self._recent if where is None or where.admits(event)]
-        stored = self.read(lambda store: store.events.newest(limit, where), [])
+        stored: list[Event] = self.read(lambda store: store.events.newest(limit, where), [])
         by_id = {event.id: event for event in (*stored, *recent)}
         return [by_id[number] for number in sorted(by_id, reverse=True)[:limit]]
 

@@ -1,0 +1,38 @@
+"""The worker process: takes the configuration from its supervisor, then orders until it is stopped."""
+
+import logging
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from models.errors import InputError
+from service.processes import join_parent
+from service.store.database import StorageError
+from service.worker.messages import Ask, Finished, RunOrder, WorkerUnavailable
+from service.worker.runner import Runner
+
+log = logging.getLogger(__name__)
+
+
+def carry_out(runner: Runner, order: RunOrder | Ask) -> Finished:
+    try:
+        if isinstance(order, RunOrder):
+            return Finished(more=runner.run(order.now))
+        return Finished(runner.answer(order.now, order.question))
+    except (InputError, WorkerUnavailable) as error:
+        return Finished(error=error)
+    except StorageError as error:
+        return Finished(error=WorkerUnavailable(f"The worker cannot use the database: {error}."))
+    except Exception as error:
+        log.exception("The worker failed")
+        return Finished(error=WorkerUnavailable(f"The worker failed: {type(error).__name__}: {error}"))
+
+
+def serve(connection: Connection) -> None:
+    runner = Runner(connection.recv(), connection.send)
+    while True:
+        connection.send(carry_out(runner, connection.recv()))
+
+
+if __name__ == "__main__":
+    with suppress(EOFError, ConnectionError):
+        serve(join_parent())

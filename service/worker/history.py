@@ -1,0 +1,73 @@
+"""The stored samples, as the model needs them: values at a time, boundaries and sensor readings."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from models.arrays import Floats
+from models.boundaries import Boundaries, model_time
+from models.network import Network
+from models.readings import Reading
+from service.config.model import ModelConfig
+from service.config.station import Config
+from service.store.database import Store
+from service.worker.network_file import locate
+
+# A sample stands for this long, or three cycles. It must outlast the 15 minutes between stored means.
+_LONGEST_HOLD = 1800.0  # s
+_SENSOR_TABLES = ("pressures", "flows")
+
+
+@dataclass(frozen=True)
+class History:
+    """Times are seconds since 1970, and values SI."""
+
+    store: Store
+    config: Config
+    model: ModelConfig
+    network: Network
+    start_clock: float
+
+    def series(self, tag: str, start: float, end: float) -> tuple[Floats, Floats]:
+        """Every stored time and value. Use `value` where a short cycle would make them too many."""
+        rows = np.fromiter(self.store.samples.rows(tag, start, end), dtype=(float, 2))
+        return rows[:, 0], rows[:, 1]
+
+    def value(self, tag: str, time: float) -> float | None:
+        """The last good sample up to `time`, unless it is too old."""
+        row = self.store.samples.latest(tag, time - max(_LONGEST_HOLD, 3 * self.config.cycle), time)
+        return None if row is None else float(row[1])
+
+    def model_time(self, time: float) -> float:
+        return model_time(datetime.fromtimestamp(time, self.config.zone_info), self.start_clock)
+
+    def boundaries(self, time: float) -> Boundaries:
+        known: dict[str, dict[int, float]] = defaultdict(dict)
+        for measurement in self.model.measurements():
+            if measurement.table not in _SENSOR_TABLES and (value := self.value(measurement.tag, time)) is not None:
+                known[measurement.table][locate(self.network, measurement)] = value
+        meters = [self.value(tag, time) for tag in self.model.inflow]
+        return Boundaries(
+            time=self.model_time(time),
+            heads=known["heads"],
+            levels=known["levels"],
+            settings=known["valves"] | known["pumps"],
+            statuses={link: bool(value) for link, value in known["statuses"].items()},
+            inflow=sum(filter(None, meters)) if meters and None not in meters else None,
+        )
+
+    def missing_boundaries(self, time: float) -> list[str]:
+        """The tags that `boundaries` has to do without."""
+        tags = [*self.model.inflow, *(m.tag for m in self.model.measurements() if m.table not in _SENSOR_TABLES)]
+        return [str(tag) for tag in dict.fromkeys(tags) if self.value(tag, time) is None]
+
+    def sensor_readings(self, time: float) -> list[Reading]:
+        """The pressures and flows to calibrate against, stamped with the model's time."""
+        stamp = self.model_time(time)
+        return [
+            Reading(stamp, measurement.id, measurement.quantity, value)
+            for measurement in self.model.measurements()
+            if measurement.table in _SENSOR_TABLES and (value := self.value(measurement.tag, time)) is not None
+        ]

@@ -1,0 +1,55 @@
+"""The utility's network file: checked against the configuration, watched for changes, and its last good copy kept."""
+
+from models.epanet.codes import LinkKind, NodeKind
+from models.errors import InputError
+from models.network import Network
+from models.readings import LINK_QUANTITIES
+from service.config.model import Measurement, ModelConfig
+from service.files.text import read_text
+
+STATE_KEY = "network"
+
+_PRESSURE_VALVES = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)
+_FITTING_KINDS: dict[str, tuple[tuple[int, ...], str]] = {
+    "heads": ((NodeKind.RESERVOIR,), "a reservoir"),
+    "levels": ((NodeKind.TANK,), "a tank"),
+    "valves": (_PRESSURE_VALVES, "a pressure valve"),
+    "pumps": ((LinkKind.PUMP,), "a pump"),
+}
+
+
+def locate(network: Network, measurement: Measurement) -> int:
+    """The index of the node or link that is measured."""
+    on_link = measurement.quantity in LINK_QUANTITIES
+    try:
+        index = network.link(measurement.id) if on_link else network.node(measurement.id)
+        kinds, wanted = _FITTING_KINDS.get(measurement.table, ((), ""))
+        if kinds and (network.link_kinds if on_link else network.node_kinds)[index] not in kinds:
+            raise InputError(f'"{measurement.id}" is not {wanted}', cure="Correct the id, or move it to another table.")
+    except InputError as error:
+        raise error.located(place=f"named under [model.{measurement.table}]") from None
+    return index
+
+
+def parse_checked(text: str, config: ModelConfig) -> Network:
+    try:
+        network = Network.parse(text)
+        for measurement in config.measurements():
+            locate(network, measurement)
+    except InputError as error:
+        raise error.located(config.network) from None
+    return network
+
+
+def check_network(config: ModelConfig) -> Network:
+    """For `check`, and for a first start. Later starts fall back on the last good copy, since nobody may be there."""
+    return parse_checked(read_text(config.network, config.encoding), config)
+
+
+def signature(config: ModelConfig) -> tuple[int, int, int] | None:
+    """Changes when the file does."""
+    try:
+        status = config.network.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,0 +1,138 @@
+"""The worker's side: keeps the network loaded, runs the stages and passes questions to them."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from models.epanet.codes import TimeValue
+from models.errors import InputError
+from service.config.model import ModelConfig
+from service.config.station import Config
+from service.events import Event
+from service.files.text import read_text
+from service.store.database import StorageError, Store
+from service.store.latest import Result
+from service.worker.documents import Document, Question
+from service.worker.history import History
+from service.worker.messages import StageEnded, StageStarted, WorkerUnavailable
+from service.worker.network_file import STATE_KEY, parse_checked, signature
+from service.worker.stage import Context, LiveModel, Stage
+from service.worker.stages import STAGES
+
+log = logging.getLogger(__name__)
+
+
+def prepare(
+    config: Config, settings: ModelConfig, text: str, kinds: Sequence[type[Stage]] = STAGES
+) -> tuple[LiveModel, list[Stage]]:
+    """The model and its stages. Raises InputError if the file and the configuration do not fit."""
+    network = parse_checked(text, settings)
+    with network.open() as project:
+        model = LiveModel(config, settings, network, network, project.time(TimeValue.START_CLOCK))
+    try:
+        return model, [kind(model) for kind in kinds]
+    except InputError as error:
+        raise error.located(settings.network) from None
+
+
+class Runner:
+    """`send` takes each Result, Event, StageStarted and StageEnded as it arises."""
+
+    def __init__(self, config: Config, send: Callable[[object], None], kinds: Sequence[type[Stage]] = STAGES) -> None:
+        assert config.model is not None
+        self._config, self._settings, self._send, self._kinds = config, config.model, send, kinds
+        self.model: LiveModel | None = None
+        self._stages: list[Stage] = []
+        self._unrestored: list[Stage] = []
+        self._signature: object = ()
+        self._refusal: InputError | None = None
+
+    def run(self, now: float) -> bool:
+        """Returns whether a stage has work left."""
+        with self._reported("network"):
+            self._load(now)
+        if self.model is None:
+            return False
+        with self._context(now, self.model) as context:
+            for stage in list(self._unrestored):
+                self._send(StageStarted(stage.name))
+                try:
+                    stage.restore(context)
+                except Exception:  # it then starts afresh, which is better than never
+                    log.exception("The %s stage could not restore its state", stage.name)
+                self._unrestored.remove(stage)
+            for stage in self._stages:
+                if stage.is_due(context):
+                    with self._reported(stage.name):
+                        stage.run(context)
+            return context.more
+
+    def answer(self, now: float, question: Question[Any]) -> object:
+        if self.model is None or self._unrestored:
+            raise WorkerUnavailable(f"The network is not loaded. {self._refusal or ''}".strip())
+        stage = next(stage for stage in self._stages if isinstance(question, stage.questions))
+        with self._context(now, self.model) as context:
+            return stage.answer(context, question)
+
+    def close(self) -> None:
+        for stage in self._stages:
+            stage.close()
+
+    @contextmanager
+    def _reported(self, name: str) -> Iterator[None]:
+        self._send(StageStarted(name))
+        started, reason = time.perf_counter(), None
+        try:
+            yield
+        except (InputError, StorageError) as error:
+            reason = str(error)
+        except Exception as error:
+            log.exception("The %s stage failed", name)
+            reason = f"{type(error).__name__}: {error}"
+        self._send(StageEnded(name, time.perf_counter() - started, reason))
+
+    @contextmanager
+    def _context(self, now: float, model: LiveModel) -> Iterator[Context]:
+        with Store.open(self._config.data_dir) as store:
+            history = History(store, self._config, self._settings, model.original, model.start_clock)
+            yield Context(now, model, store, history, partial(self._publish, now, model), self._send)
+
+    def _publish(self, now: float, model: LiveModel, document: Document) -> None:
+        self._send(Result(document.kind, model.original.fingerprint, now, document.model_dump_json().encode()))
+
+    def _load(self, now: float) -> None:
+        """Take up a changed file. A bad one fails this stage for as long as it stays, and the old one goes on."""
+        if (current := signature(self._settings)) != self._signature:
+            self._signature = current
+            try:
+                self._take_up_file(now)
+                self._refusal = None
+            except InputError as error:
+                self._refusal = error
+        if self._refusal is None:
+            return
+        if self.model is None:
+            with suppress(InputError, StorageError), Store.open(self._config.data_dir) as store:
+                if text := store.state.load(STATE_KEY, str(self._settings.network)):
+                    self._adopt(text)
+        raise self._refusal.located()  # a copy, since raising one object again lengthens its traceback
+
+    def _take_up_file(self, now: float) -> None:
+        path, previous = self._settings.network, self.model
+        text = read_text(path, self._settings.encoding)
+        if previous is not None and text == previous.original.text:
+            return
+        self._adopt(text)
+        with suppress(StorageError), Store.open(self._config.data_dir) as store:
+            if store.state.load(STATE_KEY, str(path)) != text:
+                store.state.save(STATE_KEY, str(path), text)
+        if previous is not None:
+            self._send(Event(now, "network_changed", f"The changed {path.name} is now in use.", subject="model"))
+
+    def _adopt(self, text: str) -> None:
+        model, stages = prepare(self._config, self._settings, text, self._kinds)
+        self.close()
+        self.model, self._stages, self._unrestored = model, stages, list(stages)

@@ -1,0 +1,69 @@
+"""What a stage of the worker is, and what it is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from models.boundaries import Boundaries
+from models.hydraulics import Solution
+from models.network import Network
+from service.config.model import ModelConfig
+from service.config.station import Config
+from service.events import Event
+from service.store.database import Store
+from service.worker.documents import Document, Question
+from service.worker.history import History
+
+
+@dataclass
+class LiveModel:
+    """What the stages share, for as long as the network file stays the same."""
+
+    config: Config
+    settings: ModelConfig
+    original: Network  # as the file has it
+    network: Network  # with the adopted calibration: the same ids and order. The calibration stage replaces it.
+    start_clock: float  # s from midnight at which the file's patterns start
+    solution: Solution | None = None  # the hydraulics stage's latest
+    boundaries: Boundaries | None = None  # of that solution, with every tank's level and the demand factor
+
+
+@dataclass
+class Context:
+    """One run, or one question. The store is open only this long."""
+
+    now: float
+    model: LiveModel
+    store: Store
+    history: History
+    publish: Callable[[Document], None]
+    add_event: Callable[[Event], None]
+    more: bool = False  # set by a stage that has stopped part-way through long work, to be run again soon
+
+
+class Stage:
+    """Made once for each network file. Its constructor checks the configuration against the network, raising
+    InputError, and is quick; state lives on the object between runs, and in the store between restarts."""
+
+    name: ClassVar[str]
+    questions: ClassVar[tuple[type[Question[Any]], ...]] = ()
+
+    def __init__(self, model: LiveModel) -> None:
+        self.model = model
+
+    def restore(self, context: Context) -> None:
+        """Called once, before any stage's first run."""
+
+    def is_due(self, context: Context) -> bool:
+        return True
+
+    def run(self, context: Context) -> None:
+        """If it raises, its last results stay and the reason is reported."""
+        raise NotImplementedError
+
+    def answer(self, context: Context, question: Any) -> object:
+        """For one of `questions`. An InputError goes back to whoever asked."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release engine projects."""
