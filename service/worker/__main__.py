@@ -18,7 +18,9 @@ def carry_out(runner: Runner, order: RunOrder | Ask) -> Finished:
         if isinstance(order, RunOrder):
             return Finished(more=runner.run(order.now))
         return Finished(runner.answer(order.now, order.question))
-    except (InputError, WorkerUnavailable) as error:
+    except InputError as error:
+        return Finished(error=error.located())  # as the base class, which can cross the pipe
+    except WorkerUnavailable as error:
         return Finished(error=error)
     except StorageError as error:
         return Finished(error=WorkerUnavailable(f"The worker cannot use the database: {error}."))
