@@ -88,6 +88,20 @@ class DrivenProject:
             return self._solve_at(boundaries.demand_factor)
         return self._match_inflow(boundaries.inflow, boundaries.demand_factor)
 
+    def advance(self, at_most: int) -> int:
+        """Move to the next hydraulic event, or by `at_most` seconds. Returns the seconds moved.
+
+        The engine by itself would step past the end of its duration.
+        """
+        project = self.project
+        usual = {step: project.time(step) for step in (TimeValue.HYDRAULIC_STEP, TimeValue.QUALITY_STEP)}
+        project.set_time(TimeValue.DURATION, project.time(TimeValue.HYDRAULIC_TIME) + at_most)
+        project.set_time(TimeValue.HYDRAULIC_STEP, min(at_most, usual[TimeValue.HYDRAULIC_STEP]))
+        moved = project.advance()
+        for step, seconds in usual.items():
+            project.set_time(step, seconds)
+        return moved
+
     def _set_heads(self, heads: Mapping[int, float]) -> None:
         project = self.project
         for node in self._file_patterns.keys() - heads.keys():

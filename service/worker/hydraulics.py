@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.boundaries import Boundaries, DrivenProject
-from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue, TimeValue
+from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue
 from models.errors import InputError, name_some
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced, cut_off, explain_warning
 from models.network import Network
@@ -70,11 +70,9 @@ class HydraulicsStage(Stage):
         driven, solved_at, self._solved_at = self._driven, self._solved_at, None
         if driven is None or solved_at is None:
             return {}, {}
-        project, elapsed = driven.project, round(now - solved_at)
-        if 0 < elapsed <= _LONGEST_CARRY and (self._tanks or driven.controls.governed_links):
-            project.set_time(TimeValue.DURATION, elapsed)
-            remaining = elapsed
-            while (step := project.advance()) and (remaining := remaining - step) > 0:
+        project, remaining = driven.project, round(now - solved_at)
+        if 0 < remaining <= _LONGEST_CARRY and (self._tanks or driven.controls.governed_links):
+            while (step := driven.advance(remaining)) and (remaining := remaining - step) > 0:
                 project.solve()
         switched = {link: project.link(link, LinkValue.STATUS) > 0 for link in driven.controls.governed_links}
         return self._levels(driven), switched
