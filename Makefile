@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint benchmark lock
 
 demo: .venv/.runtime
 	$(BIN)/farpoint demo $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmark: .venv/.development .venv-peers/.installed
+	FARPOINT_WNTR_PYTHON=$(CURDIR)/.venv-peers/bin/python $(BIN)/python -m benchmarks $(ARGS)
 
 # Needs uv. The lock files hold names and versions only.
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
@@ -33,4 +36,9 @@ $(BIN)/python:
 
 .venv/.development: requirements-dev.lock .venv/.runtime
 	$(PIP) --requirement requirements-dev.lock
+	@touch $@
+
+.venv-peers/.installed: benchmarks/requirements-peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip --disable-pip-version-check install --quiet --requirement $<
 	@touch $@

@@ -4,7 +4,7 @@ import ctypes
 import locale
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -50,6 +50,9 @@ class Project:
         )
         self.link_kinds = np.array([self.integer("getlinktype", i + 1) for i in range(self.link_count)], np.intp)
         self._node_factors, self._link_factors = self._si_factors()
+        # Taking an array's address costs more than the engine needs to fill it, so one array serves every read.
+        self._buffer = np.empty(max(self.node_count, self.link_count))
+        self._buffer_address = _address(self._buffer)
 
     def _open(self, text: str) -> None:
         with tempfile.TemporaryDirectory(prefix="farpoint-") as folder:
@@ -107,6 +110,11 @@ class Project:
         self._library.EN_deleteproject(self._handle)
         self._handle = ctypes.c_void_p()
 
+    def _open_handle(self) -> ctypes.c_void_p:
+        if not self._handle:
+            raise RuntimeError("The EPANET project is closed.")
+        return self._handle
+
     def __enter__(self) -> Self:
         return self
 
@@ -117,12 +125,10 @@ class Project:
 
     def call(self, function: str, *arguments: object) -> int:
         """Call `EN_<function>`, passing floats as doubles and text as UTF-8. Returns the warning code, or 0."""
-        if not self._handle:
-            raise RuntimeError("The EPANET project is closed.")
         converted = [
             ctypes.c_double(a) if isinstance(a, float) else a.encode() if isinstance(a, str) else a for a in arguments
         ]
-        code: int = getattr(self._library, "EN_" + function)(self._handle, *converted)
+        code: int = getattr(self._library, "EN_" + function)(self._open_handle(), *converted)
         if code >= _FIRST_ERROR_CODE:
             raise EngineError(code)
         return code
@@ -187,22 +193,20 @@ class Project:
     def set_link(self, index: int, what: LinkValue, value: float) -> None:
         self.call("setlinkvalue", int(index) + 1, what, float(value) / self._link_factor(index, what))
 
+    def _read(self, function: Callable[..., int], what: int) -> Floats:
+        if code := function(self._open_handle(), what, self._buffer_address):
+            raise EngineError(code)
+        return self._buffer
+
     def nodes(self, what: NodeValue) -> Floats:
-        values = np.empty(self.node_count)
-        self.call("getnodevalues", what, _address(values))
-        values *= self._node_factor(what)
-        return values
+        return self._read(self._library.EN_getnodevalues, what)[: self.node_count] * self._node_factor(what)
 
     def set_nodes(self, what: NodeValue, values: Floats) -> None:
         in_file_units = np.broadcast_to(values, self.node_count) / self._node_factor(what)
         self.integer("setnodevalues", what, _address(in_file_units))
 
     def links(self, what: LinkValue) -> Floats:
-        values = np.empty(self.link_count)
-        self.call("getlinkvalues", what, _address(values))
-        if what in self._link_factors:
-            values *= self._link_factors[what]
-        return values
+        return self._read(self._library.EN_getlinkvalues, what)[: self.link_count] * self._link_factors.get(what, 1.0)
 
     def set_links(self, what: LinkValue, values: Floats) -> None:
         """Roughness, diameter and reaction rates pass over the links that have none."""
