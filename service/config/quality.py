@@ -1,7 +1,125 @@
 """`[model.quality]`: analysers, reaction rates and limits."""
 
-from service.config.base import Section
+import re
+import unicodedata
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from models.errors import InputError
+from models.quality.terms import DEFAULT_DECAY_RATE, DEFAULT_TEMPERATURE_FACTOR, Limits, RateMethod
+from models.quality.tthm import TthmLaw
+from service.config.base import Concentration, Duration, Rate, Section, SettingError
+from service.config.tags import ConcentrationTag, NumberTag, TagName, TemperatureTag
+from service.units import parse_quantity
+
+MICROGRAMS = 1000.0  # in a milligram
+CHLORINE_RANGE, TEMPERATURE_RANGE, PH_RANGE = (0.0, 20.0), (-1.0, 50.0), (4.0, 11.0)  # mg/L, °C, pH
+_NUMBER_FIRST = re.compile(r"\s*[-+]?[\d.]+(\s|$|[a-zμ]+/|°|deg|pp)", re.IGNORECASE)
+
+
+def _tag_or_constant(kind: type[TagName], believable: tuple[float, float], unit: str) -> PlainValidator:
+    def parse(value: object) -> TagName | float:
+        if isinstance(value, str) and not _NUMBER_FIRST.match(unicodedata.normalize("NFKC", value)):
+            return kind(value)
+        try:
+            constant = parse_quantity(str(value), kind.dimension)
+        except InputError as error:
+            raise SettingError(error.problem, cure=error.cure) from None
+        if not believable[0] <= constant <= believable[1]:
+            cure = f"Give a value from {believable[0]:g} to {believable[1]:g}{unit}, or a tag's name."
+            raise SettingError(f'"{value}" is not believable', cure=cure)
+        return constant
+
+    return PlainValidator(parse, json_schema_input_type=str | float)
+
+
+ChlorineSetting = Annotated[ConcentrationTag | float, _tag_or_constant(ConcentrationTag, CHLORINE_RANGE, " mg/L")]
+TemperatureSetting = Annotated[TemperatureTag | float, _tag_or_constant(TemperatureTag, TEMPERATURE_RANGE, " degC")]
+PhSetting = Annotated[NumberTag | float, _tag_or_constant(NumberTag, PH_RANGE, "")]
+
+
+class BlockConfig(Section):
+    nodes: tuple[str, ...] = ()
+    """Node ids. A pipe belongs to the block of its second node, or else of its first."""
+    pipes: tuple[str, ...] = ()
+    """Pipe ids, which take precedence over `nodes`."""
+
+
+class FedReservoirConfig(Section):
+    fed_from: str
+    """The node whose water fills this reservoir."""
+    residence: Annotated[Duration, Field(ge=0)]
+    """How long water stays in it: its volume over its daily flow."""
+
+
+class TthmConfig(Section):
+    """Where the fit to laboratory samples starts. Until there are samples, results are marked as not fitted."""
+
+    potential: Annotated[Concentration, Field(gt=0, le=10)] = TthmLaw.potential / MICROGRAMS
+    """The formation potential: the most TTHM that the water can come to hold."""
+    at_source: Annotated[Concentration, Field(ge=0)] = TthmLaw.at_source / MICROGRAMS
+    """TTHM in the water as it leaves the sources."""
+    rate: Annotated[Rate, Field(gt=0)] = TthmLaw.rate
+    """The share of the potential that would form in a unit of time at 1 mg/L of chlorine, 20 °C and pH 7.5."""
+    order: Annotated[float, Field(ge=0, le=5)] = TthmLaw.order
+    """The order of the reaction in the potential that is left."""
+    temperature_factor: Annotated[float, Field(ge=1, le=1.5)] = TthmLaw.temperature_factor
+    """What one more °C multiplies the rate by."""
+    ph_factor: Annotated[float, Field(ge=0.2, le=5)] = TthmLaw.ph_factor
+    """What one more pH unit multiplies the rate by."""
+
+    @model_validator(mode="after")
+    def _room_to_form(self) -> Self:
+        if self.at_source >= self.potential:
+            raise SettingError("at_source is not below potential", cure="Correct either.", key=("at_source",))
+        return self
+
+    @property
+    def law(self) -> TthmLaw:
+        potential, at_source = self.potential * MICROGRAMS, self.at_source * MICROGRAMS
+        return TthmLaw(potential, at_source, self.rate, self.order, self.temperature_factor, self.ph_factor)
 
 
 class QualityConfig(Section):
-    pass
+    sources: dict[str, ChlorineSetting] = {}
+    """By node id: the chlorine in the water that enters or is dosed there, as a tag or a constant such as
+    `"0.8 mg/L"`. Other sources keep the file's values."""
+    analysers: dict[str, ConcentrationTag] = {}
+    """By node id: a chlorine analyser to fit the decay rates to."""
+    temperature: TemperatureSetting | None = None
+    """The water's temperature, as a tag or a constant. Left out, it is 20 °C."""
+    ph: PhSetting | None = None
+    """The water's pH, as a tag or a number. Left out, it is 7.5."""
+    rates: RateMethod = RateMethod.AUTO
+    """How decay rates are fitted: `block`, `diameter`, `uniform`, `auto` for the best of these, or `file` for none."""
+    default_rate: Annotated[Rate, Field(gt=0, le=100 / 86400)] = DEFAULT_DECAY_RATE
+    """Chlorine's decay rate at 20 °C until one is fitted, where the file has no rates."""
+    temperature_factor: Annotated[float, Field(ge=1, le=1.5)] = DEFAULT_TEMPERATURE_FACTOR
+    """What one more °C multiplies chlorine's decay rates by."""
+    blocks: dict[str, BlockConfig] = {}
+    """By name: parts of the network that share a decay rate. Left out, they come from the file's `[TAGS]`."""
+    reservoirs: dict[str, FedReservoirConfig] = {}
+    """By reservoir id: a service reservoir with no analyser, which inherits its water from upstream.
+    The file's tanks do so by themselves."""
+    minimum_chlorine: Annotated[Concentration, Field(ge=0)] = Limits.minimum_chlorine
+    """The least chlorine that a customer may get."""
+    maximum_chlorine: Annotated[Concentration, Field(gt=0, le=CHLORINE_RANGE[1])] = Limits.maximum_chlorine
+    """The most chlorine that a customer may get, and the highest dose to advise."""
+    maximum_tthm: Annotated[Concentration, Field(gt=0)] = Limits.maximum_tthm / MICROGRAMS
+    """The most TTHM that a customer may get."""
+    tthm: TthmConfig = TthmConfig()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.minimum_chlorine >= self.maximum_chlorine:
+            problem = "minimum_chlorine is not below maximum_chlorine"
+            raise SettingError(problem, cure="Swap or correct them.", key=("minimum_chlorine",))
+        for name in self.reservoirs.keys() & self.sources.keys():
+            problem = f'"{name}" is under sources too'
+            raise SettingError(problem, cure="Keep it there only if it has an analyser.", key=("reservoirs", name))
+        return self
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.minimum_chlorine, self.maximum_chlorine, self.maximum_tthm * MICROGRAMS)

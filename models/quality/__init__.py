@@ -1,0 +1,1 @@
+"""Water age, chlorine and TTHM: steady analysis, transport, fitting and advice."""
