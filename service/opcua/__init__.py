@@ -1,0 +1,1 @@
+"""The OPC UA client: the only user of asyncua's, and the only place where values are raw."""
