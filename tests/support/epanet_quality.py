@@ -1,0 +1,61 @@
+"""EPANET's and EPANET-MSX's own runs of a file, as references. They share only the engine binding with Farpoint."""
+
+import ctypes
+import re
+from contextlib import chdir
+
+import numpy as np
+
+from models.epanet.codes import NodeValue, TimeValue
+from models.epanet.library import library
+from models.epanet.project import Project
+
+
+def with_sections(text, sections):
+    """The file with more lines. A later option or rate overrides an earlier one."""
+    return re.sub(r"(?i)\[END\]", "", text) + "\n" + sections + "\n"
+
+
+def epanet_run(text):
+    """The file's one substance, a row per report time, in the file's unit."""
+    rows = []
+    with Project(text) as project:
+        every, now = project.time(TimeValue.REPORT_STEP), 0
+        project.start_hydraulics()
+        project.start_quality()
+        while True:
+            project.solve()
+            now = project.seconds("runQ")
+            if now % every == 0:
+                rows.append(project.nodes(NodeValue.QUALITY))
+            project.advance()
+            if not project.seconds("nextQ"):
+                return np.array(rows)
+
+
+def msx_run(text, folder, *, sources, decay_per_day, law, hours, node_count):
+    """TTHM on every hour from the first, with the cheapest solver. `sources` gives mg/L by reservoir."""
+    rates = f"RATE CL -{decay_per_day / 24}*CL\nRATE THM {law.coefficient * 3600:.14f}*CL*({law.potential}-THM)"
+    rates += "" if law.order == 1 else f"^{law.order}"
+    initial = "".join(f"NODE {name} CL {dose}\n" for name, dose in sources.items())
+    (folder / "msx.inp").write_text(text)
+    (folder / "msx.msx").write_text(
+        "[OPTIONS]\nRATE_UNITS HR\nSOLVER EUL\nTIMESTEP 300\n[SPECIES]\nBULK CL MG 0.01 0.001\nBULK THM UG 0.1 0.001\n"
+        f"[PIPES]\n{rates}\n[TANKS]\n{rates}\n[QUALITY]\nGLOBAL THM {law.at_source}\n{initial}"
+    )
+    msx, now, left, value = library(), ctypes.c_double(), ctypes.c_double(), ctypes.c_double()
+    tthm = np.empty((hours, node_count))
+    with chdir(folder):  # it writes scratch files
+        assert msx.MSXENopen(b"msx.inp", b"msx.rpt", b"") == 0
+        try:
+            assert (msx.MSXopen(b"msx.msx"), msx.MSXsolveH() < 100, msx.MSXinit(0)) == (0, True, 0)
+            for hour in range(hours):
+                while now.value < (hour + 1) * 3600:
+                    assert msx.MSXstep(ctypes.byref(now), ctypes.byref(left)) == 0
+                for node in range(node_count):
+                    msx.MSXgetqual(0, node + 1, 2, ctypes.byref(value))
+                    tthm[hour, node] = value.value
+        finally:
+            msx.MSXclose()
+            msx.MSXENclose()
+    return tthm
