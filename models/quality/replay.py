@@ -1,11 +1,12 @@
 """A transport run over stored periods, looked at when asked."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.arrays import Floats, Indexes
+from models.epanet.codes import NodeKind
 from models.quality.chemistry import Chemistry, Conditions, Period, Quality
 from models.quality.graph import FlowGraph
 from models.quality.steady import SteadyAnalysis
@@ -36,7 +37,7 @@ def stops(transport: Transport, periods: Iterable[Period], times: Sequence[float
 
 @dataclass(frozen=True)
 class Record:
-    """Flows and conditions over a time. One period that lasts no time stands for steady flow."""
+    """Flows and conditions over a time."""
 
     periods: Sequence[Period]
     graph: FlowGraph  # of the mean flows
@@ -51,25 +52,31 @@ class Record:
     def duration(self) -> int:
         return sum(period.step.duration for period in self.periods)
 
+    @property
+    def customers(self) -> Indexes:
+        return np.flatnonzero(self.graph.is_customer & self.graph.reached)
+
+    def inlets(self, chemistry: Chemistry) -> list[int]:
+        """Where water enters the network."""
+        is_inlet = (self.graph.own_share > 0) & (self.graph.outflow > 0)
+        return [int(node) for node in np.flatnonzero(is_inlet & (chemistry.network.node_kinds != NodeKind.TANK))]
+
     def steady(self, chemistry: Chemistry) -> SteadyAnalysis:
         return SteadyAnalysis(chemistry, self.graph, [period.step for period in self.periods])
+
+    def settled(self, chemistry: Chemistry) -> Quality:
+        return self.steady(chemistry).quality(self.periods[0].conditions)
 
     def under(self, doses: dict[int, float] | None = None, temperature: float | None = None) -> "Record":
         """The same flows, with these held throughout."""
         return replace(self, periods=[Period(step, _changed(was, doses, temperature)) for step, was in self.periods])
 
     def transport(self, chemistry: Chemistry, species: Collection[Species]) -> Transport:
-        initial: Quality | None = None
-        if self.starts_settled:
-            initial = self.steady(chemistry).quality(self.periods[0].conditions)
+        initial = self.settled(chemistry) if self.starts_settled else None
         return Transport(chemistry, self.periods[0].step, initial, species)
 
     def sample(self, chemistry: Chemistry, species: Species, times: Floats, nodes: Indexes) -> Work[Floats]:
         """Chlorine or TTHM at pairs of a time and a node."""
-        if not self.duration:
-            steady, conditions = self.steady(chemistry), self.periods[0].conditions
-            yield
-            return (steady.quality(conditions).tthm if species is Species.TTHM else steady.chlorine(conditions))[nodes]
         # On the engine's own steps, so that looking does not change the result.
         on_steps = np.clip(np.round(times / chemistry.quality_step) * chemistry.quality_step, 0, self.duration)
         order = np.argsort(on_steps, kind="stable")
@@ -82,6 +89,16 @@ class Record:
                 else:
                     values[groups[position]] = transport.values(species)[nodes[groups[position]]]
         return values
+
+
+@dataclass(frozen=True)
+class SteadyRecord(Record):
+    """Only the mean flows count, and the water is taken to have settled to each moment's conditions."""
+
+    moments: Mapping[float, Conditions]  # for every time that is to be sampled
+
+    def sample(self, chemistry: Chemistry, species: Species, times: Floats, nodes: Indexes) -> Work[Floats]:
+        return self.steady(chemistry).sample(species, [self.moments[time] for time in times.tolist()], nodes)
 
 
 def _changed(conditions: Conditions, doses: dict[int, float] | None, temperature: float | None) -> Conditions:

@@ -1,17 +1,20 @@
 """Kanoh's steady analysis: flow-weighted travel time, chlorine and TTHM, as they would settle under fixed flows."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Indexes
 from models.epanet.codes import NodeKind
 from models.epanet.transport import SourceKind
 from models.quality.chemistry import Chemistry, Conditions, Quality
 from models.quality.decay import LITRES, NUDGE, react
 from models.quality.flows import STAGNANT_FLOW, FlowStep
 from models.quality.graph import FlowGraph
+from models.quality.transport import Species
+from models.quality.work import Work
 
 _MOST_ITERATIONS = 60
 _SETTLED = 1e-7  # mg/L or ug/L
@@ -53,8 +56,20 @@ class SteadyAnalysis:
         at_start = graph.own_share * self.chemistry.initial_age * ~self.chemistry.network.is_junction
         return self._known(graph.solve(np.ones_like(graph.time), graph.mix(graph.time) + graph.residence + at_start))
 
-    def chlorine(self, conditions: Conditions) -> Floats:
-        return self._known(self._chlorine(conditions)[0])
+    def sample(self, species: Species, conditions: Sequence[Conditions], nodes: Indexes) -> Work[Floats]:
+        """Chlorine or TTHM at nodes, each under its own conditions."""
+        alike: dict[tuple[float, ...], list[int]] = defaultdict(list)
+        for position, each in enumerate(conditions):
+            alike[round(each.temperature, 1), round(each.ph, 2), *np.round([*each.doses.values()], 2)].append(position)
+        values = np.empty(len(nodes))
+        for positions in alike.values():
+            shared = conditions[positions[0]]
+            everywhere = (
+                self.quality(shared).tthm if species is Species.TTHM else self._known(self._chlorine(shared)[0])
+            )
+            values[positions] = everywhere[nodes[positions]]
+            yield
+        return values
 
     def _known(self, values: Floats) -> Floats:
         return np.where(self.graph.reached, values, np.nan)

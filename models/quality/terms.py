@@ -5,6 +5,9 @@ from enum import StrEnum
 
 DEFAULT_DECAY_RATE = 0.5 / 86400  # 1/s; a placeholder of a usual size
 DEFAULT_TEMPERATURE_FACTOR = 1.07  # per °C: decay doubles with 10 °C
+# What can be believed of drinking water.
+CHLORINE_RANGE, TEMPERATURE_RANGE, PH_RANGE = (0.0, 20.0), (-1.0, 50.0), (4.0, 11.0)  # mg/L, °C, pH
+MOST_TTHM = 2000.0  # ug/L
 
 
 class RateMethod(StrEnum):

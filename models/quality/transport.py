@@ -135,7 +135,7 @@ class Transport:
 
     def _set_tthm(self, step: FlowStep, conditions: Conditions) -> None:
         project, chlorine, law = self._projects[Species.TTHM], self._projects[Species.CHLORINE], self.chemistry.tthm
-        for node in np.flatnonzero((step.demand < 0) & self._without_tthm_source):
+        for node in np.flatnonzero((step.demand < 0) & self._without_tthm_source).tolist():
             set_source(project, node, SourceKind.CONCENTRATION, law.potential - law.at_source)
             self._without_tthm_source[node] = False
         rate = -DAY * law.coefficient * float(law.speed(conditions.temperature, conditions.ph))

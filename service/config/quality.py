@@ -7,14 +7,21 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from models.errors import InputError
-from models.quality.terms import DEFAULT_DECAY_RATE, DEFAULT_TEMPERATURE_FACTOR, Limits, RateMethod
+from models.quality.terms import (
+    CHLORINE_RANGE,
+    DEFAULT_DECAY_RATE,
+    DEFAULT_TEMPERATURE_FACTOR,
+    PH_RANGE,
+    TEMPERATURE_RANGE,
+    Limits,
+    RateMethod,
+)
 from models.quality.tthm import TthmLaw
 from service.config.base import Concentration, Duration, Rate, Section, SettingError
 from service.config.tags import ConcentrationTag, NumberTag, TagName, TemperatureTag
 from service.units import parse_quantity
 
 MICROGRAMS = 1000.0  # in a milligram
-CHLORINE_RANGE, TEMPERATURE_RANGE, PH_RANGE = (0.0, 20.0), (-1.0, 50.0), (4.0, 11.0)  # mg/L, °C, pH
 _NUMBER_FIRST = re.compile(r"\s*[-+]?[\d.]+(\s|$|[a-zμ]+/|°|deg|pp)", re.IGNORECASE)
 
 

@@ -143,3 +143,29 @@ class QualitySummary(Document):
     chlorine: ChlorineModel
     tthm: TthmModel
     warnings: list[str]
+
+
+class SourceShare(Part):
+    node: str
+    share: float
+
+
+class WaterPath(Part):
+    share: float
+    """Of the node's water."""
+    time_h: float
+    nodes: list[str]
+    """From where the water starts."""
+    links: list[str]
+
+
+class Origins(Part):
+    """Where a node's water comes from. The lists are empty for a node with no flow."""
+
+    node: str
+    paths: list[WaterPath]
+    """Under the flows of the moment, largest first. A tank that is draining starts a path."""
+    sources: list[SourceShare]
+    """Under the same flows, over all paths however many."""
+    mean_sources: list[SourceShare]
+    """Under the mean flows, which follow the water back through the tanks."""

@@ -1,0 +1,1 @@
+"""Fitting chlorine decay rates to monitors, and the TTHM law to laboratory samples."""

@@ -1,0 +1,89 @@
+"""Blocks: parts of the network that share a decay rate, and which of them exchange water."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from models.arrays import Indexes, Mask
+from models.network import Network
+from models.quality.graph import NO_LINK, FlowGraph
+
+_REST = "(rest)"
+_MOST_TAGS = 300  # more different tags than this are asset numbers, not blocks
+_MOST_DRAWN = 16  # each costs a run of the transport at every stage of the fit
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A block's name for each node and link, or an empty text."""
+
+    nodes: Sequence[str]
+    links: Sequence[str]
+
+    @classmethod
+    def given(cls, network: Network, nodes: Mapping[int, str], links: Mapping[int, str]) -> "Labels":
+        node_count, link_count = len(network.node_ids), len(network.link_ids)
+        return cls([nodes.get(i, "") for i in range(node_count)], [links.get(i, "") for i in range(link_count)])
+
+    @classmethod
+    def tagged(cls, network: Network) -> "Labels | None":
+        """From the file's tags, if they divide it. Where pipes are tagged, the nodes' tags mean something else."""
+        pipe_tags = {tag for tag, is_pipe in zip(network.link_tags, network.is_pipe, strict=True) if is_pipe}
+        if 1 < len(pipe_tags) <= _MOST_TAGS:
+            return cls([tag if tag in pipe_tags else "" for tag in network.node_tags], network.link_tags)
+        if (
+            1
+            < len({tag for tag, kept in zip(network.node_tags, network.is_junction, strict=True) if kept})
+            <= _MOST_TAGS
+        ):
+            return cls(network.node_tags, [""] * len(network.link_ids))
+        return None
+
+    @classmethod
+    def around(cls, network: Network, graph: FlowGraph, monitors: Sequence[int]) -> "Labels":
+        """For a network with no blocks of its own: each node goes with the monitor nearest along flowing pipes."""
+        centres = np.array(monitors)[:: -(-len(monitors) // _MOST_DRAWN)]
+        size, lengths = len(network.node_ids), network.length[graph.link] + 1.0
+        edges = csr_array((lengths, (graph.upstream, graph.downstream)), shape=(size, size))
+        *_, nearest = dijkstra(edges, directed=False, indices=centres, min_only=True, return_predecessors=True)
+        return cls([f"near {network.node_ids[i]}" if i >= 0 else "" for i in nearest], [""] * len(network.link_ids))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    names: list[str]
+    of_link: Indexes
+    of_node: Indexes
+    adjacent: Mask  # a row and a column per block. Blocks of one supply system are those that pass water on.
+
+    @classmethod
+    def of(cls, network: Network, graph: FlowGraph, labels: Labels) -> "Blocks":
+        nodes = list(labels.nodes)
+        ends = zip(labels.links, network.start.tolist(), network.end.tolist(), strict=True)
+        links = [own or nodes[end] or nodes[start] or (_REST if is_pipe else "")
+                 for (own, start, end), is_pipe in zip(ends, network.is_pipe, strict=True)]  # fmt: skip
+        real = np.flatnonzero(graph.link != NO_LINK)
+        # A node with no label goes with the pipe that brings most of its water, or else with any that touches it.
+        by_share = real[np.argsort(-graph.share[real])]
+        touching = np.tile(np.arange(len(links)), 2)
+        for node, link in zip(
+            np.r_[graph.downstream[by_share], network.start, network.end].tolist(),
+            np.r_[graph.link[by_share], touching].tolist(),
+            strict=True,
+        ):
+            nodes[node] = nodes[node] or links[link]
+        links = [
+            own or nodes[end] or nodes[start] for own, start, end in zip(links, network.start, network.end, strict=True)
+        ]
+        fallback = next((name for name in links if name), _REST)  # for what holds no water, such as a pump's inlet
+        names, numbers = np.unique([name or fallback for name in (*links, *nodes)], return_inverse=True)
+        of_link, of_node = numbers[: len(links)], numbers[len(links) :]
+        adjacent = np.zeros((len(names), len(names)), bool)
+        for end in (graph.upstream, graph.downstream):
+            adjacent[of_link[graph.link[real]], of_node[end[real]]] = True
+        adjacent[of_node[graph.upstream], of_node[graph.downstream]] |= graph.link == NO_LINK
+        np.fill_diagonal(adjacent, False)
+        return cls(names.tolist(), of_link, of_node, adjacent | adjacent.T)
