@@ -13,7 +13,7 @@ from service.api.pages import add_pages
 
 PREFIX = "/api/v1"
 # Modules of service.api.routes, each with a `router`.
-ROUTES = ("events", "quality")
+ROUTES = ("events", "quality", "design")
 
 _DESCRIPTION = """End-pressure control and the live network model of one water station.
 

@@ -1,0 +1,1 @@
+"""Least-cost pipe sizing, and the sharing of a joint network's cost."""

@@ -1,0 +1,85 @@
+"""Neighbouring utilities: a network for each, one for all, and for every group between."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.arrays import Floats, Indexes, Mask
+from models.design.effort import Effort
+from models.design.method import Method
+from models.design.problem import Problem
+from models.design.rewrite import within
+from models.design.sharing import Coalition, coalitions
+from models.design.sizing import Sized, size
+from models.errors import InputError, name_some
+from models.hydraulics import Solution, cut_off
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    problem: Problem
+    names: tuple[str, ...]
+    owner: Indexes  # by node
+
+    def size_every_group(self, effort: Effort, seed: int, method: Method) -> dict[Coalition, Sized]:
+        """Each group has a share of the time in step with its number of pipes."""
+        problems = {group: self._problem_of(group) for group in coalitions(len(self.names))}
+        sized: dict[Coalition, Sized] = {}
+        waiting = sum(len(problem.pipes) for problem in problems.values())
+        for group, problem in problems.items():
+            hint = _side_by_side(problem, [sized[member,] for member in group]) if len(group) > 1 else None
+            try:
+                sized[group] = size(problem, effort.part(len(problem.pipes) / (waiting or 1)), seed, method, hint)
+            except InputError as error:
+                raise error.located(place=f"the network of {self._name(group)}") from None
+            waiting -= len(problem.pipes)
+        return sized
+
+    def _name(self, group: Coalition) -> str:
+        return " and ".join(self.names[member] for member in group)
+
+    def _problem_of(self, group: Coalition) -> Problem:
+        """The group's own nodes, and the links between them."""
+        problem, kept = self.problem, np.isin(self.owner, group)
+        if kept.all():
+            return problem
+        self._check_sources(group, kept)
+        network = within(problem.network, kept)
+        nodes = np.array([problem.network.node(name) for name in network.node_ids])
+        inside = (kept[problem.network.start] & kept[problem.network.end])[problem.pipes]
+        pipes = np.array([network.link(problem.network.link_ids[pipe]) for pipe in problem.pipes[inside]], np.intp)
+        cases = tuple(
+            replace(
+                case,
+                least_pressure=case.least_pressure[nodes],
+                extra_demand={i: case.extra_demand[node] for i, node in enumerate(nodes) if node in case.extra_demand},
+            )
+            for case in problem.cases
+        )
+        return Problem(network, problem.prices, cases, pipes, problem.optional[inside], problem.waivable[nodes])
+
+    def _check_sources(self, group: Coalition, kept: Mask) -> None:
+        network, nothing = self.problem.network, np.empty(0)
+        own_links = Solution(
+            nothing, nothing, nothing, (kept[network.start] & kept[network.end]).astype(float), nothing, 0
+        )
+        if (dry := np.flatnonzero(kept & cut_off(network, own_links))).size:
+            raise InputError(
+                f"{self._name(group)} cannot stand alone: no source of its own reaches "
+                + name_some(network.node_ids[node] for node in dry),
+                cure="Draw the source and mains that it would have to build without its neighbours.",
+            )
+
+
+def _side_by_side(problem: Problem, members: list[Sized]) -> Floats:
+    """The members' own designs with no pipe between them: a group need never pay more than for these."""
+    diameters = {
+        member.problem.network.link_ids[pipe]: diameter
+        for member in members
+        for pipe, diameter in zip(member.problem.pipes, member.design, strict=True)
+    }
+    widest = max(diameters.values(), default=0.0)
+    ids = [problem.network.link_ids[pipe] for pipe in problem.pipes]
+    return np.array(
+        [diameters.get(name, 0.0 if free else widest) for name, free in zip(ids, problem.optional, strict=True)]
+    )

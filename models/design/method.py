@@ -1,0 +1,11 @@
+"""The ways of sizing."""
+
+from enum import StrEnum
+
+
+class Method(StrEnum):
+    """For diameters of any size. The last two are Yoshikawa's gradient projection, named by their penalties."""
+
+    SLSQP = "slsqp"
+    FIACCO_MCCORMICK = "fiacco-mccormick"
+    POWELL = "powell"

@@ -1,0 +1,121 @@
+"""Design jobs of a running service: one at a time, each in a process of its own at the lowest priority."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from models.errors import InputError
+from service.design.request import DesignRequest
+from service.processes import Child
+
+NICENESS = 19
+LONGEST_SEARCH = 3600.0  # s
+GRACE = 600.0  # s beyond the time limit, for starting, checking and reporting on a busy box
+KEPT_JOBS = 4
+_POLL_SECONDS = 0.2
+
+
+class State(StrEnum):
+    RUNNING = "running"
+    DONE = "done"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+@dataclass(frozen=True)
+class Order:
+    network: str
+    request: DesignRequest
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Encoded by the child, so that the control process only passes bytes on."""
+
+    cost: float
+    summary: bytes
+    report: bytes
+    network: bytes
+    stand_alone: dict[str, bytes]  # by utility
+
+
+@dataclass(frozen=True)
+class Job:
+    id: int
+    actor: str
+    started_at: float
+    state: State = State.RUNNING
+    progress: float = 0.0
+    error: str | None = None
+    delivery: Delivery | None = None
+
+
+class DesignJobs:
+    """For any thread. `stopping` says when the service is shutting down."""
+
+    def __init__(self, stopping: Callable[[], bool]) -> None:
+        self._stopping, self._lock = stopping, threading.Lock()
+        self._jobs: dict[int, Job] = {}
+
+    def newest_first(self) -> list[Job]:
+        with self._lock:
+            return list(reversed(self._jobs.values()))
+
+    def get(self, number: int) -> Job | None:
+        return self._jobs.get(number)
+
+    def start(self, order: Order, actor: str, now: float) -> Job | None:
+        """None while another job runs."""
+        with self._lock:
+            if any(job.state is State.RUNNING for job in self._jobs.values()):
+                return None
+            # From the time, so that a number is not given out again after a restart.
+            job = Job(max(round(now), max(self._jobs, default=0) + 1), actor, now)
+            self._jobs = dict([*self._jobs.items(), (job.id, job)][-KEPT_JOBS:])
+        threading.Thread(target=self._supervise, args=(job.id, order), name="design job", daemon=True).start()
+        return job
+
+    def cancel(self, number: int) -> bool:
+        """False if it had already ended."""
+        return self._change(number, lambda job: replace(job, state=State.CANCELLED))
+
+    def _change(self, number: int, change: Callable[[Job], Job]) -> bool:
+        with self._lock:
+            if (job := self._jobs.get(number)) is None or job.state is not State.RUNNING:
+                return False
+            self._jobs[number] = change(job)
+            return True
+
+    def _fail(self, number: int, reason: str) -> None:
+        self._change(number, lambda job: replace(job, state=State.FAILED, error=reason))
+
+    def _supervise(self, number: int, order: Order) -> None:
+        try:
+            child = Child("service.design.child", NICENESS)
+        except OSError as error:
+            self._fail(number, f"The job's process could not be started: {error}")
+            return
+        try:
+            child.connection.send(order)
+            self._follow(number, child, time.monotonic() + order.request.time_limit + GRACE)
+        except (EOFError, OSError):
+            self._fail(number, "The job's process died. The service's log may have the cause.")
+        finally:
+            child.close()
+            self._fail(number, "The job was stopped: it ran far beyond its time limit, or the service is stopping.")
+
+    def _follow(self, number: int, child: Child, deadline: float) -> None:
+        while time.monotonic() < deadline and not self._stopping() and self._change(number, lambda job: job):
+            if child.connection.poll(_POLL_SECONDS):
+                self._take(number, child.receive())
+
+    def _take(self, number: int, message: object) -> None:
+        match message:
+            case float(share):
+                self._change(number, lambda job: replace(job, progress=share))
+            case Delivery() as delivery:
+                self._change(number, lambda job: replace(job, state=State.DONE, progress=1.0, delivery=delivery))
+            case InputError():
+                self._fail(number, str(message))
