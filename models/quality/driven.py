@@ -1,12 +1,13 @@
 """Flows under measured boundaries, one step after another."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from models.arrays import Floats
 from models.boundaries import Boundaries, DrivenProject
-from models.epanet.codes import LinkValue, NodeValue, TimeValue
+from models.epanet.codes import Count, LinkValue, NodeValue, TimeValue
 from models.epanet.project import EngineError
 from models.hydraulics import continue_when_unbalanced
 from models.network import Network
@@ -24,21 +25,23 @@ class DrivenFlows:
         self._tanks: list[int] = tank_nodes(network).tolist()
         self._pattern_start = self._driven.project.time(TimeValue.PATTERN_START)
         self._pattern_step = self._driven.project.time(TimeValue.PATTERN_STEP)
+        self._longest_hold = _longest_hold(self._driven)
         self._last: FlowStep | None = None
         self._expected_time: float | None = None
+        self._holds_for: Boundaries | None = None  # the measurements under which the last solution still stands
         self._carried: Floats | None = None  # the volume that the transport has in each tank
 
     def step(self, network: Network, boundaries: Boundaries, at_most: int) -> FlowStep:
-        """Solve, and move on to the next event. `network` may be a newly calibrated one."""
+        """Move on to the next event. `network` may be a newly calibrated one."""
         time = round(boundaries.time)
         at_most = min(at_most, self._pattern_step - (time + self._pattern_start) % self._pattern_step)
         try:
-            # The model's time jumps at the end of a week, and when the clocks change.
-            restarts = network is not self._driven.network or time != self._expected_time
-            self._driven.solve(self._restart(network, boundaries) if restarts else boundaries)
+            self._solve(network, boundaries)
             step = FlowStep.of(network, self._driven.project, time, 0)
             step = step.lasting(self._driven.advance(at_most) or at_most)
-            self._expected_time = time + step.duration
+            self._expected_time = end = time + step.duration
+            is_event = step.duration < at_most or end // self._longest_hold > time // self._longest_hold
+            self._holds_for = None if is_event or boundaries.levels else replace(boundaries, time=end)
         except EngineError:
             # One moment that cannot be solved must not hold up all that follow it.
             if self._last is None:
@@ -46,6 +49,14 @@ class DrivenFlows:
             step, self._expected_time = replace(self._last, time=time, duration=at_most), None
         self._last = step
         return self._reconciled(step, boundaries) if self._tanks else step
+
+    def _solve(self, network: Network, boundaries: Boundaries) -> None:
+        """With nothing new measured, flows hold as long as in the file's own run, however that is cut into pieces."""
+        # The model's time jumps at the end of a week, and when the clocks change.
+        if network is not self._driven.network or round(boundaries.time) != self._expected_time:
+            self._driven.solve(self._restart(network, boundaries))
+        elif boundaries != self._holds_for:
+            self._driven.solve(boundaries)
 
     def close(self) -> None:
         self._driven.project.close()
@@ -88,3 +99,11 @@ def _open(network: Network) -> DrivenProject:
     driven = DrivenProject(network, network.open())
     continue_when_unbalanced(driven.project)
     return driven
+
+
+def _longest_hold(driven: DrivenProject) -> int:
+    """A step on whose multiples fall all the changes that the engine does not stop short for."""
+    project = driven.project
+    steps = [project.time(each) for each in (TimeValue.HYDRAULIC_STEP, TimeValue.PATTERN_STEP, TimeValue.PATTERN_START)]
+    steps += [round(control.time - control.daily * driven.start_clock) for control in driven.controls.timed]
+    return math.gcd(*steps, project.time(TimeValue.RULE_STEP) if project.count(Count.RULES) else 0)

@@ -58,11 +58,11 @@ class LiveQuality:
     def record(self, since: int = 0) -> Record:
         return Record.of(self.chemistry, list(self._periods(since)), starts_settled=True)
 
-    def forecast(self) -> Work[Extremes]:
-        """The next 24 hours, if the last day's flows repeat under the latest conditions."""
+    def forecast(self, conditions: Conditions) -> Work[Extremes]:
+        """The next 24 hours, if the last day's flows repeat under these conditions."""
         start = max((time for time in self._checkpoints if time <= self.time - _RUN_UP), default=self.oldest)
         past = list(self._periods(start))
-        ahead = [Period(step, past[-1].conditions) for step, _ in self._periods(self.time - DAY - self.span // 2)]
+        ahead = [Period(step, conditions) for step, _ in self._periods(self.time - DAY - self.span // 2)]
         with Transport(self.chemistry, past[0].step, self._checkpoints[start], REACTING) as transport:
             return (yield from watch(transport, past + ahead, sum(step.duration for step, _ in ahead)))
 

@@ -46,6 +46,7 @@ class Transport:
         self._projects = dict(zip(carried, self._carrier.projects, strict=True))
         self._tanks: list[int] = tank_nodes(chemistry.network).tolist()
         self._temperature: float | None = None
+        self._coupled_for = _LONGEST_COUPLING
         self._strengths: dict[int, float] = {}
         self._without_tthm_source = chemistry.network.is_junction.copy()
         start = _starting_values(chemistry, initial)
@@ -67,7 +68,7 @@ class Transport:
         while left > 0:
             seconds = min(left, longest)
             if Species.TTHM in self._projects:
-                self._set_tthm(step, conditions)
+                self._set_tthm(step, conditions, seconds)
             if self.chemistry.feeds:
                 self._feed_reservoirs(seconds, conditions)
             self._carrier.carry(step.flow, step.demand, seconds)
@@ -133,11 +134,15 @@ class Transport:
                     )
                 set_source(project, node, kind, strength)
 
-    def _set_tthm(self, step: FlowStep, conditions: Conditions) -> None:
+    def _set_tthm(self, step: FlowStep, conditions: Conditions, seconds: int) -> None:
         project, chlorine, law = self._projects[Species.TTHM], self._projects[Species.CHLORINE], self.chemistry.tthm
         for node in np.flatnonzero((step.demand < 0) & self._without_tthm_source).tolist():
             set_source(project, node, SourceKind.CONCENTRATION, law.potential - law.at_source)
             self._without_tthm_source[node] = False
+        self._coupled_for += seconds
+        if self._coupled_for <= _LONGEST_COUPLING:
+            return
+        self._coupled_for = seconds
         rate = -DAY * law.coefficient * float(law.speed(conditions.temperature, conditions.ph))
         in_tanks = {tank: rate * chlorine.node(tank, NodeValue.QUALITY) for tank in self._tanks}
         set_bulk_rates(project, rate * chlorine.links(LinkValue.QUALITY), in_tanks)

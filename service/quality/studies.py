@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import StrEnum
 
@@ -24,6 +24,7 @@ from service.worker.history import History
 
 log = logging.getLogger(__name__)
 _RUN_UP = 2 * DAY  # s at the start of the record, whose readings depend too much on the starting guess
+_NEW_DOSE = 0.1  # mg/L; a change of this size is forecast at once
 _ENOUGH_HOURS = 24.0  # of readings, to replace a fit to any more
 
 
@@ -45,10 +46,13 @@ class Studies:
         self.dose: DoseAdvice | None = None
         self.failures: dict[Study, str] = {}
         self._due = dict.fromkeys(Study, -math.inf)
+        self._forecast_doses: Mapping[int, float] | None = None
         self._under_way: tuple[Study, Work[None]] | None = None
 
     def work(self, history: History, now: int, has_time: Callable[[], bool]) -> bool:
         """Returns whether any is left."""
+        if self._forecast_doses is not None and _differ(self._forecast_doses, self._follower.conditions.doses):
+            self._due[Study.FORECAST], self._forecast_doses = -math.inf, None
         while study := self._under_way[0] if self._under_way else self._next(now):
             if not has_time():
                 return True
@@ -108,7 +112,9 @@ class Studies:
 
     def _forecast(self) -> Work[None]:
         site, live = self._follower.site, self._follower.live
-        customers, extremes = live.record(live.time - DAY).customers, (yield from live.forecast())
+        conditions = self._follower.conditions
+        self._forecast_doses = conditions.doses
+        customers, extremes = live.record(live.time - DAY).customers, (yield from live.forecast(conditions))
         self.forecast = reports.compliance(
             site.network, customers, extremes, site.settings.limits, self.learned.tthm.fitted
         )
@@ -118,3 +124,7 @@ class Studies:
         if chemistry.dosing_points:
             doses = yield from dose_range(record, chemistry, site.settings.limits)
             self.dose = reports.dose_advice(site.network, doses, self.learned.tthm.fitted)
+
+
+def _differ(before: Mapping[int, float], now: Mapping[int, float]) -> bool:
+    return any(abs(dose - before.get(node, dose)) >= _NEW_DOSE for node, dose in now.items())

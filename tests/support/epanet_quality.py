@@ -33,14 +33,17 @@ def epanet_run(text):
                 return np.array(rows)
 
 
-def msx_run(text, folder, *, sources, decay_per_day, law, hours, node_count):
-    """TTHM on every hour from the first, with the cheapest solver. `sources` gives mg/L by reservoir."""
-    rates = f"RATE CL -{decay_per_day / 24}*CL\nRATE THM {law.coefficient * 3600:.14f}*CL*({law.potential}-THM)"
+def msx_run(text, folder, *, sources, decay_per_day, law, hours, node_count, solver="EUL"):
+    """TTHM on every hour from the first, carried with chlorine and age. `sources` gives mg/L by reservoir."""
+    rates = (
+        f"RATE AGE 1\nRATE CL -{decay_per_day / 24}*CL\nRATE THM {law.coefficient * 3600:.14f}*CL*({law.potential}-THM)"
+    )
     rates += "" if law.order == 1 else f"^{law.order}"
     initial = "".join(f"NODE {name} CL {dose}\n" for name, dose in sources.items())
     (folder / "msx.inp").write_text(text)
     (folder / "msx.msx").write_text(
-        "[OPTIONS]\nRATE_UNITS HR\nSOLVER EUL\nTIMESTEP 300\n[SPECIES]\nBULK CL MG 0.01 0.001\nBULK THM UG 0.1 0.001\n"
+        f"[OPTIONS]\nRATE_UNITS HR\nSOLVER {solver}\nTIMESTEP 300\n"
+        "[SPECIES]\nBULK CL MG 0.01 0.001\nBULK THM UG 0.1 0.001\nBULK AGE HR 0.1 0.001\n"
         f"[PIPES]\n{rates}\n[TANKS]\n{rates}\n[QUALITY]\nGLOBAL THM {law.at_source}\n{initial}"
     )
     msx, now, left, value = library(), ctypes.c_double(), ctypes.c_double(), ctypes.c_double()
@@ -59,3 +62,8 @@ def msx_run(text, folder, *, sources, decay_per_day, law, hours, node_count):
             msx.MSXclose()
             msx.MSXENclose()
     return tthm
+
+
+def epanet_age(text):
+    """In hours, from water that starts with none."""
+    return epanet_run(with_sections(re.sub(r"(?i)\[QUALITY\]", "[LABELS]", text), "[OPTIONS]\nQuality Age"))

@@ -37,10 +37,11 @@ def fairfield(data):
 
 def net2_fluoride(data):
     folder = data / "field" / "Net2-FL"
-    rows = _rows(folder / "Net2-FL.dat")
-    return read_text(folder / "Net2.inp"), [
-        Reading(float(h) * HOUR, n, Quantity.CHLORINE, float(v)) for n, h, v in rows
-    ]
+    readings = []
+    for *node, hour, value in _rows(folder / "Net2-FL.dat"):  # a row with no node goes with the one before
+        name = node[0] if node else readings[-1].id
+        readings.append(Reading(float(hour) * HOUR, name, Quantity.CHLORINE, float(value)))
+    return read_text(folder / "Net2.inp"), readings
 
 
 def hidden_blocks(data, seed, *, tagged=True):

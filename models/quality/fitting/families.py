@@ -13,7 +13,7 @@ from models.quality.fitting.blocks import Blocks
 from models.quality.terms import Origin, RateMethod
 
 # Prior standard deviations, all of the logarithm of a rate.
-LEVEL_SPREAD = 2.0  # from the default
+LEVEL_SPREAD = 3.0  # from the default
 _NEIGHBOUR_SPREAD = 0.8  # between adjacent blocks
 _DIAMETER_SPREAD = 1.5  # between the smallest pipe and the largest
 _MOST_KNOTS = 4
@@ -119,11 +119,13 @@ def by_block(chemistry: Chemistry, blocks: Blocks, monitors: Sequence[int]) -> F
 
     # The same borrowing, as a prior: a block whose monitor says little stays near its neighbours.
     neighbourly = weights.T @ laplacian @ weights / max(laplacian.diagonal()[measured].mean(), 1.0)
+    same_system = system[measured][:, None] == system[measured]
+    of_system_mean = same_system / (same_system.sum(axis=1) * LEVEL_SPREAD) ** 2
     return Family(
         RateMethod.BLOCK,
         design=np.eye(len(measured)),
         level=np.ones(len(measured)),
-        precision=neighbourly / _NEIGHBOUR_SPREAD**2 + np.eye(len(measured)) / (len(measured) * LEVEL_SPREAD**2),
+        precision=neighbourly / _NEIGHBOUR_SPREAD**2 + of_system_mean,
         spread=spread,
         describe=lambda rates: [describe_block(block, rates) for block in range(len(blocks.names))],
     )

@@ -28,13 +28,14 @@ def unusable(record: Record, chemistry: Chemistry, observed: Observations, *, kn
         undecayed = yield from record.sample(inert, Species.CHLORINE, observed.times, observed.nodes)
     reasons = {}
     for site in observed.sites:
-        own = observed.nodes == site
+        values, ceiling = observed.values[observed.nodes == site], undecayed[observed.nodes == site]
         if np.isnan(age[site]):
             reasons[site] = "It has no travel time: no water flows to it in the model."
         elif age[site] < _LEAST_TRAVEL_TIME:
             reasons[site] = "It has no travel time: it stands at a source."
-        elif (excess := np.median(observed.values[own] - undecayed[own])) > ANALYSER_NOISE:
-            reasons[site] = f"It reads {excess:.2f} mg/L above its source."
+        # Plainly above: where the dose varies, a small error of timing puts many good readings above it.
+        elif np.median(values) > ceiling.max() + ANALYSER_NOISE or np.min(values - ceiling) > ANALYSER_NOISE:
+            reasons[site] = f"It reads {np.median(values - ceiling):.2f} mg/L above its source."
     return reasons
 
 
