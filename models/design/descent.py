@@ -18,6 +18,7 @@ _SMALL = 600  # pipes times sizes, up to which every size is a move
 _NEAR, _FAR = (-1, 1), (-4, -2, -1, 1, 2)  # steps along the catalogue
 _MOST_REPAIRS = 12
 _MOST_RESHAPES = 20
+_MOST_RESHAPED_PIPES = 2500  # beyond this, forecasts follow too few of the limits for so bold a step
 _MOST_STALLS = 1
 _PROGRESS = 1e-3  # relative fall in cost, short of which reshaping has stalled
 _ROUNDING_UP = 0.1  # of a size: too small a pipe does more harm than too large a one
@@ -53,7 +54,7 @@ class Descent:
     def reshape(self, state: Appraisal, held: int = NO_PIPE) -> Appraisal:
         """Resize all pipes at once by linear programming, again and again as the flows shift."""
         lowest, stalls = np.inf, 0
-        for _ in range(_MOST_RESHAPES):
+        for _ in range(_MOST_RESHAPES if len(state.design) <= _MOST_RESHAPED_PIPES else 0):
             if not state.trusted or stalls > _MOST_STALLS:
                 break
             moves = self._moves(state, _FAR, held, keep_flows=True)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats, Indexes, Mask
+from models.arrays import Floats, Indexes
 from models.design.effort import Effort
 from models.design.method import Method
 from models.design.problem import Problem
 from models.design.rewrite import within
 from models.design.sharing import Coalition, coalitions
 from models.design.sizing import Sized, size
+from models.design.survey import unreached
 from models.errors import InputError, name_some
-from models.hydraulics import Solution, cut_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,11 @@ class Neighbours:
         problem, kept = self.problem, np.isin(self.owner, group)
         if kept.all():
             return problem
-        self._check_sources(group, kept)
+        if dry := unreached(problem.network, kept):
+            raise InputError(
+                f"{self._name(group)} cannot stand alone: no source of its own reaches {name_some(dry)}",
+                cure="Draw the source and mains that it would have to build without its neighbours.",
+            )
         network = within(problem.network, kept)
         nodes = np.array([problem.network.node(name) for name in network.node_ids])
         inside = (kept[problem.network.start] & kept[problem.network.end])[problem.pipes]
@@ -57,18 +61,6 @@ class Neighbours:
             for case in problem.cases
         )
         return Problem(network, problem.prices, cases, pipes, problem.optional[inside], problem.waivable[nodes])
-
-    def _check_sources(self, group: Coalition, kept: Mask) -> None:
-        network, nothing = self.problem.network, np.empty(0)
-        own_links = Solution(
-            nothing, nothing, nothing, (kept[network.start] & kept[network.end]).astype(float), nothing, 0
-        )
-        if (dry := np.flatnonzero(kept & cut_off(network, own_links))).size:
-            raise InputError(
-                f"{self._name(group)} cannot stand alone: no source of its own reaches "
-                + name_some(network.node_ids[node] for node in dry),
-                cure="Draw the source and mains that it would have to build without its neighbours.",
-            )
 
 
 def _side_by_side(problem: Problem, members: list[Sized]) -> Floats:

@@ -11,6 +11,7 @@ from models.arrays import Floats, Indexes, Mask
 _NEGLIGIBLE = 1e-4  # m
 _GREATEST_EFFECT = 1e4  # m; cutting off a branch has no finite effect
 _SHORTFALL_PRICE = 100.0  # per metre, in units of the dearest move
+_REPAIR_WORK = 300_000_000  # forecasts read in one repair: about a second
 _PAIRS_SCREENED = 3_000_000  # on one limit
 _PAIRS_CHECKED = 1500  # on all limits
 
@@ -50,9 +51,9 @@ class Moves:
 
     def repair(self) -> list[int]:
         """Moves that end the shortfall, each the one that takes off most of it for its cost."""
-        margins, allowed, taken = self.margins.copy(), np.ones(len(self.pipe), bool), []
+        margins, allowed, taken = self.margins.copy(), np.ones(len(self.pipe), bool), list[int]()
         price = np.maximum(self.extra_cost, 1e-3 * np.abs(self.extra_cost).sum() / (len(allowed) or 1) + 1e-12)
-        while (short := margins < 0).any():
+        while (short := margins < 0).any() and len(taken) * self.effects.size < _REPAIR_WORK:
             useful = np.flatnonzero(allowed & (self.effects[:, short] > 0).any(axis=1))
             gain = np.minimum(margins + self.effects[useful], 0).sum(axis=1) - margins[short].sum()
             if not useful.size or gain.max() <= 0:

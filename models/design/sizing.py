@@ -46,9 +46,10 @@ def size(
     starts = [np.full(len(problem.pipes), catalog.diameters[-1]), _as_drawn(problem, catalog)]
     starts += [] if hint is None else [hint]
     with Appraiser(problem) as appraiser:
-        problem, waived = _waive(problem, _best_of(appraiser, starts))
+        start = _best_of(appraiser, starts)
+    problem, waived = _waive(problem, start)
     with Appraiser(problem) as appraiser:
-        found = _search(appraiser, catalog, _best_of(appraiser, starts), effort, seed, method)
+        found = _search(appraiser, catalog, _best_of(appraiser, [start.design]), effort, seed, method)
     if not found.best.feasible:
         raise Infeasible(problem, found)
     design = found.best.design

@@ -1,4 +1,4 @@
-"""Who asks for water, and when the most is asked."""
+"""Who asks for water, when the most is asked, and whom no source reaches."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from models.arrays import Mask
 from models.epanet.codes import LinkValue, NodeValue
-from models.hydraulics import continue_when_unbalanced
+from models.errors import InputError, name_some
+from models.hydraulics import Solution, continue_when_unbalanced, cut_off
 from models.network import Network
 
 PLACEHOLDER = 0.005  # m: a smaller diameter in a file is not meant as a pipe
@@ -19,7 +20,17 @@ class DemandSurvey:
     peak_time: float  # s from the start
 
 
+def unreached(network: Network, among: Mask) -> list[str]:
+    """The nodes of a group that links within it join to none of its sources."""
+    links, nothing = (among[network.start] & among[network.end]).astype(float), np.empty(0)
+    dry = among & cut_off(network, Solution(nothing, nothing, nothing, status=links, setting=nothing, warning=0))
+    return [network.node_ids[node] for node in np.flatnonzero(dry)]
+
+
 def survey_demand(network: Network) -> DemandSurvey:
+    if islands := unreached(network, np.ones(len(network.node_ids), bool)):
+        problem = f"no link joins these nodes to a reservoir or tank, so they cannot be served: {name_some(islands)}"
+        raise InputError(problem, cure="Add the missing pipe to the network file.")
     customers, totals = np.zeros(len(network.node_ids), bool), {}
     with network.open() as project:
         continue_when_unbalanced(project)

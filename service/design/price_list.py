@@ -44,11 +44,16 @@ def _plain(cell: str) -> str:
 
 def _parse(rows: list[Row]) -> PriceList:
     header, diameters, prices = _find_header(rows)
-    diameter_unit, per = _diameter_unit(header, diameters), _price_length(header, prices)
     body = [row for row in rows if row.number > header.number and (row.cell(diameters) or row.cell(prices))]
-    body = [row for row in body if row.cells != header.cells and not row.cell(0).startswith("#")]
+    body = [row for row in body if row.cells != header.cells and not row.cell(0).startswith("# ")]
+    if body and re.fullmatch(rf"\W*{_LENGTH}\W*", _plain(body[0].cell(diameters))):  # units in a row of their own
+        units = body.pop(0)
+        header = Row(header.number, [f"{name} ({units.cell(i).strip('()[]')})" for i, name in enumerate(header.cells)])
+    diameter_unit, per = _diameter_unit(header, diameters), _price_length(header, prices)
     sizes: dict[float, Size] = {}
-    for row, written, price in zip(body, _numbers(body, diameters), _numbers(body, prices), strict=True):
+    for row, written, price in zip(
+        body, _numbers(body, diameters, diameter_unit), _numbers(body, prices, per), strict=True
+    ):
         diameter, place = written * diameter_unit, f"line {row.number}"
         if diameter > WIDEST_PIPE:
             raise InputError(f"a diameter of {diameter:g} m is no pipe's", cure="Check the header's unit.", place=place)
@@ -96,9 +101,16 @@ def _price_length(header: Row, column: int) -> float:
     raise InputError(problem, cure=_EXAMPLE, place=f"line {header.number}")
 
 
-def _numbers(rows: list[Row], column: int) -> Iterator[float]:
+def _digits(cell: str, metres: float) -> str:
+    """Without spaces, currency signs, or a repeat of the header's unit."""
+    text = re.sub(r"""[\s$€£¥円\\'’]""", "", _plain(cell).replace('"', "in"))
+    unit = re.search(rf"/?{_LENGTH}$", text)
+    return text[: unit.start()] if unit and _metres(unit[1]) == metres else text
+
+
+def _numbers(rows: list[Row], column: int, metres: float) -> Iterator[float]:
     """A comma is a decimal mark unless every one in the column could group thousands."""
-    texts = [re.sub(r"""[\s$€£¥円\\'’"]""", "", _plain(row.cell(column))) for row in rows]
+    texts = [_digits(row.cell(column), metres) for row in rows]
     with_commas = [text for text in texts if "," in text]
     could_group = all(_GROUPED.fullmatch(text) for text in with_commas)
     if with_commas and could_group and rows[0].delimiter == ";" and not any("." in text for text in texts):

@@ -6,6 +6,7 @@ import pytest
 from models.design.effort import Effort
 from models.design.infeasible import Infeasible
 from models.design.sizing import size
+from models.errors import InputError
 from models.network import Network
 from service.design.posing import pose
 from service.design.request import DesignRequest
@@ -120,6 +121,14 @@ def test_an_infeasible_problem_names_the_nodes_that_cannot_be_served():
     with pytest.raises(Infeasible, match=r"2 nodes cannot be served: d \(.* m short\), b \(") as raised:
         design(LOOP, min_pressure="46 m")
     assert "a (" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "network", [LINE + "[STATUS]\nfirst Closed\n", LINE.replace("first source near", "back far near")]
+)
+def test_nodes_that_no_water_reaches_are_named(network):
+    with pytest.raises(InputError, match=r"cannot be served: (near|far).*(near|far)"):
+        design(network + "[JUNCTIONS]\nfed 0 1\n[PIPES]\nspur source fed 100 100 120\n")
 
 
 def test_a_velocity_that_no_size_can_meet_names_the_pipe():

@@ -27,6 +27,11 @@ def api(tmp_path_factory):
         yield running
 
 
+@pytest.fixture(autouse=True)
+def no_job_lingers():
+    wait_until(lambda: not job_processes())
+
+
 def job_processes():
     def is_job(process):
         try:
