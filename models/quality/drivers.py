@@ -15,7 +15,7 @@ from models.quality.terms import CHLORINE_RANGE, MOST_TTHM, PH_RANGE, TEMPERATUR
 from models.quality.tthm import REFERENCE_PH, REFERENCE_TEMPERATURE
 from models.readings import Quantity, Reading
 
-_BELIEVABLE = {
+BELIEVABLE = {
     Quantity.CHLORINE: (-0.1, CHLORINE_RANGE[1]),  # noise takes a reading of nothing below zero
     Quantity.TTHM: (0.0, MOST_TTHM),
     Quantity.TEMPERATURE: TEMPERATURE_RANGE,
@@ -28,11 +28,11 @@ def sort_readings(
     network: Network, readings: Sequence[Reading], latest: float, warnings: list[str]
 ) -> dict[Quantity, Observations]:
     """In order of time. A temperature or pH holds for the whole network, whatever its id."""
-    usable, earliest = [each for each in readings if each.quantity in _BELIEVABLE], 0 if latest < np.inf else -np.inf
+    usable, earliest = [each for each in readings if each.quantity in BELIEVABLE], 0 if latest < np.inf else -np.inf
     if readings and not usable:
-        raise InputError("none of the readings is of water quality", cure=f"Give any of: {name_some(_BELIEVABLE)}.")
+        raise InputError("none of the readings is of water quality", cure=f"Give any of: {name_some(BELIEVABLE)}.")
     series = {}
-    for quantity, (low, high) in _BELIEVABLE.items():
+    for quantity, (low, high) in BELIEVABLE.items():
         is_located = quantity in (Quantity.CHLORINE, Quantity.TTHM)
         given = sorted((each for each in usable if each.quantity is quantity), key=lambda each: each.time)
         found = Observations(

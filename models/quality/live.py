@@ -14,6 +14,7 @@ DAY, MEMORY = 86400, 7 * 86400  # s
 SPANS = (900, 1800, 3600, 7200)  # s; flows are kept as means over the shortest of these that fits in memory
 CHECKPOINT_EVERY = 43200  # s
 _MOST_BYTES = 24e6
+_SHORT_WEEK = 3 * DAY
 _RUN_UP = 36 * 3600  # s; a checkpoint has only the nodes, and the pipes take this long to fill as they were
 
 
@@ -57,6 +58,10 @@ class LiveQuality:
 
     def record(self, since: int = 0) -> Record:
         return Record.of(self.chemistry, list(self._periods(since)), starts_settled=True)
+
+    def typical(self) -> Record:
+        """The flows to try a dose on: the whole week, or less on a large network, where each day takes seconds."""
+        return self.record(0 if self.span == SPANS[0] else self.time - _SHORT_WEEK)
 
     def forecast(self, conditions: Conditions) -> Work[Extremes]:
         """The next 24 hours, if the last day's flows repeat under these conditions."""

@@ -46,7 +46,7 @@ class Survey:
         if isinstance(record, SteadyRecord):
             return Quality(*(values[None] for values in record.settled(chemistry)))
         initial = record.settled(chemistry)._replace(age=chemistry.initial_age) if record.starts_settled else None
-        results = np.empty((len(Species), len(self.times), len(chemistry.network.node_ids)))
+        results = np.full((len(Species), len(self.times), len(chemistry.network.node_ids)), np.nan)
         with Transport(chemistry, record.periods[0].step, initial) as transport:
             for row in stops(transport, record.periods, self.times):
                 if row is not None:

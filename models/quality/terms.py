@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+MICROGRAMS = 1000.0  # in a milligram
 DEFAULT_DECAY_RATE = 0.5 / 86400  # 1/s; a placeholder of a usual size
 DEFAULT_TEMPERATURE_FACTOR = 1.07  # per °C: decay doubles with 10 °C
 # What can be believed of drinking water.

@@ -11,6 +11,7 @@ from models.quality.terms import (
     CHLORINE_RANGE,
     DEFAULT_DECAY_RATE,
     DEFAULT_TEMPERATURE_FACTOR,
+    MICROGRAMS,
     PH_RANGE,
     TEMPERATURE_RANGE,
     Limits,
@@ -21,7 +22,6 @@ from service.config.base import Concentration, Duration, Rate, Section, SettingE
 from service.config.tags import ConcentrationTag, NumberTag, TagName, TemperatureTag
 from service.units import parse_quantity
 
-MICROGRAMS = 1000.0  # in a milligram
 _NUMBER_FIRST = re.compile(r"\s*[-+]?[\d.]+(\s|$|[a-zμ]+/|°|deg|pp)", re.IGNORECASE)
 
 

@@ -19,12 +19,12 @@ from models.quality.terms import Limits
 from service.quality import documents as parts
 
 MOST_LISTED = 100  # nodes in one list
-TTHM_NOT_FITTED = "TTHM comes from default parameters that no laboratory sample has checked."
+_TTHM_NOT_FITTED = "TTHM comes from default parameters that no laboratory sample has checked."
 
 
-def doubts(chemistry: Chemistry, record: Record) -> list[str]:
-    """What may make the chlorine other than it seems."""
-    found, network = [], chemistry.network
+def doubts(chemistry: Chemistry, record: Record, tthm_fitted: bool) -> list[str]:
+    """What may make chlorine and TTHM other than they seem."""
+    found, network = [] if tthm_fitted else [_TTHM_NOT_FITTED], chemistry.network
     if not chemistry.substance.casefold().startswith(("chl", "cl", "chem", "残留", "塩素")):
         found.append(f'The file\'s substance, "{chemistry.substance}", stands as chlorine.')
     has_boosters = any(source.kind is not SourceKind.CONCENTRATION for source in chemistry.sources.values())

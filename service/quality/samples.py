@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from models.arrays import Floats
 from models.errors import InputError
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions
+from models.quality.drivers import BELIEVABLE
 from models.quality.fitting.tthm import Samples, TthmFit, fit_tthm
 from models.quality.live import DAY, LiveQuality
 from models.quality.transport import Species
 from models.quality.tthm import TthmLaw
 from models.quality.work import Work
+from models.readings import Quantity
 from service.quality.follower import Follower
 from service.quality.questions import SAMPLE_RECORDS, LaboratorySample
 from service.store.database import Store
@@ -28,6 +31,24 @@ def stored(store: Store) -> dict[int, LaboratorySample]:
     return {
         record.id: LaboratorySample.model_validate_json(record.body) for record in store.records.newest(SAMPLE_RECORDS)
     }
+
+
+def of_table(table: bytes, zone: ZoneInfo) -> list[LaboratorySample]:
+    """A temperature or pH goes with the TTHM of the same time and node."""
+    from service.files.readings import parse_timed_readings
+
+    values = {(each.time, each.id, each.quantity): each.value for each in parse_timed_readings(table, zone)}
+    samples = []
+    for (time, node, quantity), value in values.items():
+        low, high = BELIEVABLE.get(quantity, (-np.inf, np.inf))
+        if not low <= value <= high:
+            raise InputError(f"{quantity} {value:g} at {node} is not believable", cure="Check the value and its unit.")
+        if quantity is Quantity.TTHM:
+            temperature, ph = (values.get((time, node, other)) for other in (Quantity.TEMPERATURE, Quantity.PH))
+            samples.append(LaboratorySample(time=time, node=node, tthm_ug_l=value, temperature_c=temperature, ph=ph))
+    if not samples:
+        raise InputError("the table has no TTHM", cure="Give rows such as 2026-06-01 09:30,n12,tthm,42,ug/L.")
+    return samples
 
 
 def add(store: Store, network: Network, samples: Sequence[LaboratorySample], now: float) -> list[int]:

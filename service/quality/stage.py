@@ -9,7 +9,7 @@ from models.quality.advice import Extremes, settled
 from models.quality.chemistry import HOUR, Chemistry, Quality
 from models.quality.flows import FlowStep
 from models.quality.graph import FlowGraph
-from models.quality.live import DAY, MEMORY, SPANS
+from models.quality.live import DAY, MEMORY
 from models.quality.replay import Record
 from models.quality.terms import Origin
 from models.quality.work import finish
@@ -35,7 +35,6 @@ from service.worker.stage import Context, LiveModel, Stage
 _STATE_KEY = "quality"
 _LIMIT_KEYS = {"minimum_chlorine", "maximum_chlorine", "maximum_tthm"}  # changing these does not undo a fit
 _PIECE, _PIECE_PER_NODE = 0.3, 2e-4  # s of work in one run
-_LARGE_WHAT_IF = 3 * DAY  # s replayed on a large network, where the whole week would keep the caller waiting
 
 
 class QualityStage(Stage):
@@ -147,9 +146,7 @@ class QualityStage(Stage):
             return [*warnings, "Chlorine and TTHM are unknown until sources in [model.quality] gives a value."]
         if all(rate.origin is Origin.DEFAULT for rate in studies.learned.chlorine.rates):
             warnings.append("Chlorine's decay rates are defaults that no analyser has checked.")
-        if not studies.learned.tthm.fitted:
-            warnings.append(reports.TTHM_NOT_FITTED)
-        return warnings + reports.doubts(chemistry, record)
+        return warnings + reports.doubts(chemistry, record, studies.learned.tthm.fitted)
 
     def answer(
         self, context: Context, question: TraceNode | WhatIf | AddSamples | ImportSamples | RemoveSample
@@ -168,7 +165,8 @@ class QualityStage(Stage):
             record = context.store.records.get(SAMPLE_RECORDS, question.id)
             context.store.records.remove(SAMPLE_RECORDS, question.id)
             return LaboratorySample.model_validate_json(record.body) if record else None
-        given = question.samples if isinstance(question, AddSamples) else ()
+        zone = self.model.config.zone_info
+        given = question.samples if isinstance(question, AddSamples) else samples.of_table(question.table, zone)
         return samples.add(context.store, self._site.network, given, context.now)
 
     def _ready(self) -> tuple[Follower, Studies]:
@@ -191,7 +189,7 @@ class QualityStage(Stage):
     def _what_if(self, question: WhatIf) -> Compliance:
         follower, studies = self._ready()
         live, now = follower.live, follower.conditions
-        record = self._record(follower, MEMORY if live.span == SPANS[0] else _LARGE_WHAT_IF)
+        record = live.typical() if self._has_caught_up else follower.last_day
         chemistry, doses = live.chemistry, dict(now.doses)
         if question.dose is not None:
             chemistry = chemistry.dosed_at(chemistry.dosing_points or record.inlets(chemistry))

@@ -86,7 +86,7 @@ class Studies:
         if study is Study.FORECAST:
             return self._forecast()
         if study is Study.DOSE:
-            return self._advise(live.record().under(temperature=follower.conditions.temperature))
+            return self._advise(live.typical().under(temperature=follower.conditions.temperature))
         observed = follower.site.observations(history, live.oldest, live.oldest + _RUN_UP, now)
         hours = len(set(observed.times.tolist())) * MEAN_SPAN / HOUR
         if follower.site.analysers:  # often at first, while each hour adds much
