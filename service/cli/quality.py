@@ -118,8 +118,8 @@ def _print_chlorine(model: "ChlorineModel") -> None:
     say(f"\nChlorine's bulk decay at 20 °C (rates: {model.method}, order {model.order:g}):")
     rows = [(it.name, f"{it.rate_per_day:.3f}", it.origin, name_some(it.borrowed_from)) for it in model.rates]
     print_table(("where", "per day", "origin", "borrowed from"), rows)
-    if model.wall_factor is not None:
-        say(f"Wall rates: the file's times {model.wall_factor:.3g}.")
+    if model.wall_rate_per_day is not None:
+        say(f"Decay at the wall: {model.wall_rate_per_day:.3g} {'m' if model.wall_order else 'mg/m²'} per day.")
     if model.fitted_dose_mg_l is not None:
         say(f"Nothing gave the sources' chlorine; it was fitted as {model.fitted_dose_mg_l:.2f} mg/L.")
     if model.accuracy is None:

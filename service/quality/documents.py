@@ -80,8 +80,9 @@ class ChlorineModel(Part):
     method: RateMethod
     rates: list[DecayRate]
     order: float
-    wall_factor: float | None
-    """What the file's wall coefficients are multiplied by. Null if it has none."""
+    wall_rate_per_day: float | None
+    """The pipes' mean wall coefficient at 20 °C: in m at first order, in mg/m² at zero order. Null with none."""
+    wall_order: float
     fitted_dose_mg_l: float | None
     """The sources' chlorine, where nothing gave it and it had to be fitted too."""
     accuracy: Errors | None

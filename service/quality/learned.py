@@ -17,9 +17,9 @@ from service.quality.documents import ChlorineModel, TthmModel
 
 class FittedRates(BaseModel):
     bulk: list[float]
+    wall: list[float]
     tank: list[float]
     is_first_order: bool
-    wall_factor: float
     doses: dict[int, float]  # where nothing else gave the sources' chlorine
     hours: float  # that its readings covered
 
@@ -47,7 +47,7 @@ class Learned(BaseModel):
             bulk=decay.bulk.tolist(),
             tank=decay.tank.tolist(),
             is_first_order=(decay.bulk_order, decay.tank_order, decay.limit) == (1, 1, 0),
-            wall_factor=fit.wall_factor,
+            wall=decay.wall.tolist(),
             doses={} if fit.dose is None else dict.fromkeys(fit.chemistry.sources, fit.dose),
             hours=hours,
         )
@@ -63,5 +63,5 @@ class Learned(BaseModel):
         for node, dose in rates.doses.items():
             chemistry = chemistry.dosed_at([node], dose)
         laws = unfitted.decay.first_order(0.0, 0.0) if rates.is_first_order else unfitted.decay
-        wall = unfitted.decay.wall * rates.wall_factor
-        return replace(chemistry, decay=replace(laws, bulk=np.array(rates.bulk), tank=np.array(rates.tank), wall=wall))
+        bulk, wall, tank = map(np.array, (rates.bulk, rates.wall, rates.tank))
+        return replace(chemistry, decay=replace(laws, bulk=bulk, wall=wall, tank=tank))

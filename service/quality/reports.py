@@ -73,7 +73,7 @@ def compliance(
 
 
 def chlorine_model(fit: ChlorineFit) -> parts.ChlorineModel:
-    decay = fit.chemistry.decay
+    decay, is_pipe = fit.chemistry.decay, fit.chemistry.network.is_pipe
     return parts.ChlorineModel(
         method=fit.method,
         rates=[
@@ -86,7 +86,8 @@ def chlorine_model(fit: ChlorineFit) -> parts.ChlorineModel:
             for rate in fit.rates
         ],
         order=decay.bulk_order,
-        wall_factor=round(fit.wall_factor, 4) if decay.wall.any() else None,
+        wall_rate_per_day=round(decay.wall[is_pipe].mean() * DAY, 4) if decay.wall.any() else None,
+        wall_order=decay.wall_order,
         fitted_dose_mg_l=_rounded(fit.dose, 3),
         accuracy=_errors(fit.accuracy),
         leave_one_site_out=_errors(fit.left_out),

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.quality.chemistry import Chemistry
+from models.quality.decay import DAY
 from models.quality.fitting import families, monitors
 from models.quality.fitting.accuracy import Accuracy, Observations
 from models.quality.fitting.blocks import Blocks, Labels
@@ -17,6 +18,7 @@ from models.quality.transport import Species
 from models.quality.work import Work
 
 _FINE_TOLERANCE = 0.005  # mg/L
+_USUAL_WALL_RATE = 0.1 / DAY  # m/s, to start from
 _WORTHWHILE = 0.97  # a richer family must bring the error down to this share
 _FEWEST_FOR_DRAWN_BLOCKS = 3  # monitors
 
@@ -26,7 +28,6 @@ class ChlorineFit:
     chemistry: Chemistry  # with the rates
     method: RateMethod
     rates: list[Rate]
-    wall_factor: float = 1.0
     dose: float | None = None  # mg/L, where it was fitted too
     accuracy: Accuracy | None = None
     left_out: Accuracy | None = None
@@ -63,7 +64,6 @@ def fit_chlorine(
         chemistry=replace(unknowns.chemistry(values), tolerance=chemistry.tolerance),
         method=unknowns.family.method,
         rates=unknowns.family.describe(unknowns.rates(values)),
-        wall_factor=unknowns.wall_factor(values),
         dose=float(values[-1]) if fits_dose else None,
         accuracy=Accuracy.of(observed.values, best.modelled),
         left_out=Accuracy.of(observed.values, left_out) if len(observed.sites) > 1 else None,
@@ -103,6 +103,10 @@ class _Contest:
         simplest = self._unknowns(families.uniform(self.base))
         first = yield from search(self.record, simplest, observed, simplest.prior)
         estimates = [first] if self.method in (RateMethod.AUTO, RateMethod.UNIFORM) else []
+        if self.method is RateMethod.AUTO and len(observed.sites) > 1 and (walled := self._with_walls()):
+            start = np.r_[first.parameters[0] - 1, 0.0, first.parameters[1:]]  # the wall takes over much of the decay
+            unknowns = replace(simplest, base=walled)
+            estimates.append((yield from search(self.record, unknowns, observed, start)))
         for family in self._richer(observed.sites):
             start = np.r_[family.level * first.parameters[0], first.parameters[1:]]
             estimates.append((yield from search(self.record, self._unknowns(family), observed, start)))
@@ -115,6 +119,13 @@ class _Contest:
 
     def _unknowns(self, family: Family) -> Unknowns:
         return Unknowns(self.base, family, typical_rate(self.base), self.fits_dose)
+
+    def _with_walls(self) -> Chemistry | None:
+        """For a file that leaves out decay at the wall, which in old mains is the greater part."""
+        decay = self.base.decay
+        if decay.wall.any() or decay.wall_order != 1:
+            return None
+        return replace(self.base, decay=replace(decay, wall=_USUAL_WALL_RATE * self.base.network.is_pipe))
 
     def _richer(self, sites: list[int]) -> list[Family]:
         network, graph, is_auto = self.base.network, self.record.graph, self.method is RateMethod.AUTO

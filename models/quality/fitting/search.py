@@ -25,7 +25,7 @@ _NUDGE = 0.4  # relative; large, to stand out from the engine's merging of parce
 _STRIDE = 1.5  # the most that a logarithm may change on one stand-in
 _STALE = 0.2  # once the stand-in misses this share of a change, its slopes are found again
 _SETTLED = 0.01
-_MOST_ROUNDS, _MOST_STEPS = 8, 40
+_MOST_ROUNDS, _MOST_STEPS = 14, 40
 _SITE_CORRELATION = 0.05  # of the errors at one site: its thousandth reading adds little
 _MOST_PER_SITE = 200
 _OUTLIER = 2.4  # standard deviations, the usual width of Cauchy's loss
@@ -181,7 +181,7 @@ def search(record: Record, unknowns: Unknowns, observed: Observations, start: Fl
             continue
         surprise = np.abs(best.predict(trial, rows) - modelled[rows]).mean()
         expected = np.abs(best.modelled[rows] - modelled[rows]).mean()
-        best = replace(best, parameters=trial, modelled=modelled)
+        best, stride = replace(best, parameters=trial, modelled=modelled), min(2 * stride, _STRIDE)
         if surprise > max(_STALE * expected, _FLOOR):
             best = replace(best, slopes=(yield from slopes_at(best.values, modelled)))
     return best

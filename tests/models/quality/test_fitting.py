@@ -75,6 +75,12 @@ def test_a_files_wall_rates_and_order_are_kept_and_scaled():
     assert np.abs(found.results().chlorine - epanet_run(with_rates(-1.2, -0.08))).mean() < 0.005
 
 
+def test_decay_at_the_wall_is_found_where_the_file_has_none():
+    truth = with_sections(branches(), "[REACTIONS]\nGlobal Bulk -0.4\nGlobal Wall -0.3")
+    decay = fitted(branches(), readings_of(truth, (*SITES, "hill1", "hill3"))).chemistry.decay
+    assert (decay.bulk[0] * DAY, decay.wall[0] * DAY) == pytest.approx((0.4, 0.3), rel=0.15)
+
+
 def test_rates_are_given_at_20_degrees_and_the_source_follows_its_readings():
     truth = branches(lambda *_: 1.07**10).replace("plant 1\n", "plant 0.6\n")
     readings = [*readings_of(truth, (*SITES, "plant")), Reading(0, "works", Quantity.TEMPERATURE, 30)]
