@@ -11,6 +11,7 @@ from models.epanet import layout
 from models.epanet.codes import Formula, LinkKind, LinkValue, NodeKind, NodeValue
 from models.epanet.inp import EngineText, normalise
 from models.epanet.project import Project
+from models.epanet.refusals import check_supplied, open_checked
 from models.errors import InputError, suggest
 
 
@@ -37,8 +38,10 @@ class Network:
     @classmethod
     def parse(cls, text: str) -> "Network":
         source = normalise(text)
-        with Project(source.text) as project:
-            return _read(project, text, source)
+        with open_checked(text, source) as project:
+            network = _read(project, text, source)
+            check_supplied(project, text, network.node_ids, ~network.is_junction, (network.start, network.end))
+        return network
 
     def open(self) -> Project:
         """A fresh engine project of this network, with the same indexes."""
@@ -84,14 +87,14 @@ def _read(project: Project, text: str, source: EngineText) -> Network:
         text=text,
         source=source,
         formula=project.formula,
-        node_ids=tuple(source.true_ids.get(name, name) for name in layout.node_ids(project)),
+        node_ids=tuple(map(source.true_id, layout.node_ids(project))),
         node_kinds=layout.node_kinds(project),
-        node_tags=layout.node_tags(project),
+        node_tags=tuple(map(source.true_id, layout.node_tags(project))),
         elevation=project.nodes(NodeValue.ELEVATION),
         coordinates=layout.coordinates(project),
-        link_ids=tuple(source.true_ids.get(name, name) for name in layout.link_ids(project)),
+        link_ids=tuple(map(source.true_id, layout.link_ids(project))),
         link_kinds=project.link_kinds,
-        link_tags=layout.link_tags(project),
+        link_tags=tuple(map(source.true_id, layout.link_tags(project))),
         start=start,
         end=end,
         length=project.links(LinkValue.LENGTH),

@@ -46,6 +46,7 @@ _FACTORS = {
     Dimension.HEAD: {
         "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": _FOOT, "in": _FOOT / 12,
         "kPa": _KILOPASCAL, "MPa": 1000 * _KILOPASCAL, "bar": 100 * _KILOPASCAL,
+        "mbar": 0.1 * _KILOPASCAL,
         "psi": 6.894757293168 * _KILOPASCAL, "kgf/cm2": 10.0,
     },
     Dimension.FLOW: {
@@ -71,18 +72,26 @@ _OTHER_SPELLINGS = {
     "": "1", "-": "1", "mh2o": "m", "maq": "m", "feet": "ft", "inch": "in", "inches": "in", "psig": "psi",
     "kg/cm2": "kgf/cm2", "lps": "l/s", "cmh": "m3/h", "cmd": "m3/d", "mld": "ml/d", "gal/min": "gpm",
     "sec": "s", "hr": "h", "hour": "h", "hours": "h", "day": "d", "days": "d", "ppm": "mg/l", "ppb": "ug/l",
-    "°c": "degc", "c": "degc", "°f": "degf", "f": "degf",
+    "°c": "degc", "c": "degc", "°f": "degf", "f": "degf", "oc": "degc",
+    "meter": "m", "meters": "m", "metre": "m", "metres": "m", "mwc": "m", "mca": "m", "mws": "m", "foot": "ft",
+    "barg": "bar", "kpag": "kpa", "mpag": "mpa", "lpm": "l/min", "cms": "m3/s", "ft3/s": "cfs", "usgpm": "gpm",
+    "second": "s", "seconds": "s", "minute": "min", "minutes": "min", "hrs": "h",
+    "秒": "s", "分": "min", "時": "h", "時間": "h", "日": "d",
 }  # fmt: skip
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit that `text` names, in any case, with m³, µg and full-width letters read as they are meant."""
+    key = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", text)).casefold().replace("μ", "u").replace("∕", "/")
+    amount, slash, per = key.rpartition("/")
+    if slash:
+        key = f"{_OTHER_SPELLINGS.get(amount, amount)}/{_OTHER_SPELLINGS.get(per, per)}"
+    return _UNITS.get(_OTHER_SPELLINGS.get(key, key))
 
 
 def parse_unit(text: str, dimension: Dimension | None = None) -> Unit:
-    """The unit that `text` names, in any case, with m³, µg and full-width letters read as they are meant."""
-    key = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", text)).casefold().replace("μ", "u")
-    amount, slash, per = key.rpartition("/")
-    if slash:
-        key = f"{amount or 1}/{_OTHER_SPELLINGS.get(per, per)}"
-    unit = _UNITS.get(_OTHER_SPELLINGS.get(key, key))
+    unit = find_unit(text)
     if unit is not None and dimension in (None, unit.dimension):
         return unit
     fitting = [known.name for known in _ALL if dimension in (None, known.dimension)]
@@ -91,10 +100,18 @@ def parse_unit(text: str, dimension: Dimension | None = None) -> Unit:
     raise InputError(f'"{text}" is not a unit of {dimension}', cure=suggest("", fitting))
 
 
+def unit_of(quantity: str) -> Unit | None:
+    """The unit in a text such as "0.25 MPa"."""
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", quantity))
+    return find_unit(match[2]) if match else None
+
+
 def parse_quantity(text: str, dimension: Dimension) -> float:
     """The SI value of a text such as "0.25 MPa"."""
     example = next(unit.name for unit in _ALL if unit.dimension is dimension)
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text))
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))
+    if match and match[2].startswith(","):
+        raise InputError(f'"{text}" has a comma', cure="Write a decimal point, and no mark between thousands.")
     if match is None:
         raise InputError(f'"{text}" is not a number with a unit', cure=f'Write it like "2.5 {example}".')
     if not match[2] and dimension is not Dimension.NUMBER:

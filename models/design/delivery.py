@@ -8,8 +8,8 @@ import numpy as np
 from models.arrays import Floats
 from models.design.appraisal import CLEARANCE, Appraisal, Appraiser
 from models.design.problem import Problem
-from models.design.rewrite import with_design
 from models.epanet.codes import NodeKind, NodeValue
+from models.epanet.export import with_values
 from models.errors import InputError, name_some
 from models.hydraulics import simulate
 from models.network import Network
@@ -25,7 +25,10 @@ class Delivered:
 
 
 def deliver(problem: Problem, design: Floats) -> Delivered:
-    network = with_design(problem, design)
+    # A pipe that is not built stays in the text, closed, so that every link keeps its index.
+    diameters = dict(zip(problem.pipes.tolist(), design.tolist(), strict=True))
+    is_open = {pipe: diameters[pipe] > 0 for pipe in problem.pipes[problem.optional].tolist()}
+    network = with_values(problem.network, diameters=diameters, is_open=is_open)
     built = problem.pipes[design > 0]
     written = replace(problem, network=network, pipes=built, optional=np.zeros(len(built), bool))
     with Appraiser(written) as appraiser:

@@ -8,10 +8,10 @@ from models.arrays import Floats, Indexes
 from models.design.effort import Effort
 from models.design.method import Method
 from models.design.problem import Problem
-from models.design.rewrite import within
 from models.design.sharing import Coalition, coalitions
 from models.design.sizing import Sized, size
 from models.design.survey import unreached
+from models.epanet.export import within
 from models.errors import InputError, name_some
 
 

@@ -7,6 +7,8 @@ import typer
 
 from models.design.method import Method
 from service.cli.output import JsonOption, print_json, print_table, progress, say, warn
+from service.cli.table_options import DecimalOption, EncodingOption, SheetOption
+from service.files.tables.options import TableOptions
 
 _MOST_PIPES_LISTED = 40
 
@@ -23,7 +25,9 @@ def command(
     method: Annotated[Method | None, typer.Option(help="For a cost law.  [default: slsqp]")] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed repeats a search.  [default: 0]")] = None,
     time_limit: Annotated[str | None, typer.Option(help='For the search.  [default: "60 s"]')] = None,
-    encoding: Annotated[str | None, typer.Option(help="Of the network and price list, such as cp932.")] = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    decimal: DecimalOption = None,
     json: JsonOption = False,
 ) -> None:
     """Find the cheapest pipe sizes that keep a least pressure, and share a joint network's cost."""
@@ -34,14 +38,14 @@ def command(
     from service.files.network import read_network
 
     options = Options(catalog, min_pressure, method, seed, time_limit)
-    request = read_request(problem, options, encoding)
+    request = read_request(problem, options, TableOptions(encoding, sheet, decimal))
     outputs = Outputs(out, report, tuple(request.utilities))
     outputs.check([network, problem, request.catalog])
     model = read_network(network, encoding)
     with progress("Sizing") as advance, options.blamed(problem):
         done = study(model, request, advance)
-    written = outputs.write(done, network)
-    for warning in done.summary.warnings:
+    written, warnings = outputs.write(done, network, encoding)
+    for warning in (*done.summary.warnings, *warnings):
         warn(warning)
     if json:
         print_json(done.summary.model_dump())

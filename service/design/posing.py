@@ -12,10 +12,10 @@ import numpy as np
 from models.arrays import Floats, Indexes, Mask
 from models.design.prices import Catalog, CostLaw, Prices
 from models.design.problem import LoadCase, Problem
-from models.design.rewrite import with_parallels
 from models.design.survey import DemandSurvey, survey_demand
 from models.epanet.codes import LinkKind, Option
 from models.epanet.controls import Controls
+from models.epanet.export import with_parallels
 from models.errors import InputError, name_some, suggest
 from models.network import Network
 from service.design.request import BASE_CASE, Case, DesignRequest, Limits

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from models.errors import InputError
 from service.design.request import GREATEST_AMOUNT, MOST_SIZES, WIDEST_PIPE, Size
-from service.design.sheets import Row, read_rows
+from service.files.tables.cells import Column, Exact, folded
+from service.files.tables.numbers import Numbers
+from service.files.tables.options import NO_OPTIONS, TableOptions
+from service.files.tables.table import Layout, Table, open_table
 
 _METRES = {
     "mm": 0.001, "millimet(?:er|re)s?": 0.001, "cm": 0.01, "m": 1.0, "met(?:er|re)s?": 1.0, "lm": 1.0, "km": 1000.0,
@@ -21,8 +23,8 @@ _INTERNAL = re.compile(r"inner|internal|inside|内径")
 _PRICE = re.compile(r"cost|price|rate|preis|prix|precio|価|費|[$€£¥円]")
 _PER_LENGTH = re.compile(rf"(?:/|\bper\b) *(?:linear +)?([1-9]\d*)? *{_LENGTH}")
 _CURRENCY = re.compile(r"[(\[] *([^()\[\]/]{1,20}?) *(?:/|\bper\b)|([$€£¥円])")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
-_EXAMPLE = 'Head the columns like "Diameter (mm)" and "Cost ($/m)".'
+_HEADINGS = '"Diameter (mm)" and "Cost ($/m)"'
+_EXAMPLE = f"Head the columns like {_HEADINGS}."
 
 
 @dataclass(frozen=True)
@@ -31,96 +33,86 @@ class PriceList:
     currency: str
 
 
-def read_price_list(path: Path, encoding: str | None = None) -> PriceList:
+def read_price_list(path: Path, options: TableOptions = NO_OPTIONS) -> PriceList:
+    layout = Layout(lambda columns: all(_candidates(columns)), "a diameter and a price", _HEADINGS)
+    with open_table(path, layout, options) as table:
+        return _parse(table)
+
+
+def _title(column: Column) -> str:
+    """The heading with its unit, which may have come from a row of its own."""
+    return f"{column.name} ({column.unit})" if column.unit else column.name
+
+
+def _parse(table: Table) -> PriceList:
+    diameters, prices = _candidates(table.columns)
     try:
-        return _parse(read_rows(path, encoding))
+        if len(prices) > 1 or len(diameters) > 1:
+            problem = f"more than one column could be the {'price' if len(prices) > 1 else 'diameter'}"
+            raise InputError(problem, cure="Keep only the one to use.")
+        metres = {diameters[0]: _diameter_unit(_title(diameters[0])), prices[0]: _price_length(_title(prices[0]))}
     except InputError as error:
-        raise error.located(path) from None
-
-
-def _plain(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).casefold().replace("_", " ").strip()
-
-
-def _parse(rows: list[Row]) -> PriceList:
-    header, diameters, prices = _find_header(rows)
-    body = [row for row in rows if row.number > header.number and (row.cell(diameters) or row.cell(prices))]
-    body = [row for row in body if row.cells != header.cells and not row.cell(0).startswith("# ")]
-    if body and re.fullmatch(rf"\W*{_LENGTH}\W*", _plain(body[0].cell(diameters))):  # units in a row of their own
-        units = body.pop(0)
-        header = Row(header.number, [f"{name} ({units.cell(i).strip('()[]')})" for i, name in enumerate(header.cells)])
-    diameter_unit, per = _diameter_unit(header, diameters), _price_length(header, prices)
-    sizes: dict[float, Size] = {}
-    for row, written, price in zip(
-        body, _numbers(body, diameters, diameter_unit), _numbers(body, prices, per), strict=True
-    ):
-        diameter, place = written * diameter_unit, f"line {row.number}"
-        if diameter > WIDEST_PIPE:
-            raise InputError(f"a diameter of {diameter:g} m is no pipe's", cure="Check the header's unit.", place=place)
-        size = Size.model_validate({"diameter": f"{diameter:.12g} m", "price_per_m": price / per})
-        if sizes.setdefault(diameter, size) != size:
-            raise InputError(f"the diameter {written:g} has two prices", cure="Keep one of them.", place=place)
+        raise error.located(place=table.header_place) from None
+    numbers, sizes = Numbers(table, metres), dict[float, Size]()
+    for number, cells in table.rows:
+        try:
+            if any(cells[column.index].strip() for column in metres):
+                _add_size(sizes, *((_amount(numbers, cells[each.index], unit), unit) for each, unit in metres.items()))
+        except InputError as error:
+            raise error.located(place=f"row {number}") from None
     if not any(sizes) or len(sizes) > MOST_SIZES:
         raise InputError(
             f"it lists {sum(map(bool, sizes))} sizes", cure=f"List from 1 to {MOST_SIZES} below the header."
         )
-    currency = _CURRENCY.search(unicodedata.normalize("NFKC", header.cell(prices)))
+    currency = _CURRENCY.search(unicodedata.normalize("NFKC", _title(prices[0])))
     return PriceList(tuple(sizes.values()), (currency[1] or currency[2]) if currency else "")
 
 
-def _find_header(rows: list[Row]) -> tuple[Row, int, int]:
-    for row in rows:
-        names = dict(enumerate(map(_plain, row.cells)))
-        prices = [i for i, name in names.items() if _PER_LENGTH.search(name)]
-        prices = prices or [i for i, name in names.items() if _PRICE.search(name)]
-        diameters = [i for i, name in names.items() if _DIAMETER.search(name) and i not in prices]
-        diameters = [i for i in diameters if _INTERNAL.search(names[i])] or diameters
-        diameters = [i for i in diameters if re.search(_LENGTH, names[i])] or diameters
-        if len(prices) == len(diameters) == 1:
-            return row, diameters[0], prices[0]
-        if prices and diameters:
-            problem = f"more than one column could be the {'price' if len(prices) > 1 else 'diameter'}"
-            raise InputError(problem, cure="Keep only the one to use.", place=f"line {row.number}")
-    raise InputError("no header names a diameter and a price", cure=_EXAMPLE)
+def _add_size(sizes: dict[float, Size], diameter: tuple[float, float], price: tuple[float, float]) -> None:
+    """Each comes as it is written, with the metres in its unit."""
+    if (metres := diameter[0] * diameter[1]) > WIDEST_PIPE:
+        raise InputError(f"a diameter of {metres:g} m is no pipe's", cure="Check the header's unit.")
+    size = Size.model_validate({"diameter": f"{metres:.12g} m", "price_per_m": price[0] / price[1]})
+    if sizes.setdefault(metres, size) != size:
+        raise InputError(f"the diameter {diameter[0]:g} has two prices", cure="Keep one of them.")
+
+
+def _candidates(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    """The columns that could hold the diameter, and the price."""
+    names = {column: folded(_title(column)) for column in columns}
+    prices = [column for column, name in names.items() if _PER_LENGTH.search(name)]
+    prices = prices or [column for column, name in names.items() if _PRICE.search(name)]
+    diameters = [column for column, name in names.items() if _DIAMETER.search(name) and column not in prices]
+    diameters = [column for column in diameters if _INTERNAL.search(names[column])] or diameters
+    return [column for column in diameters if re.search(_LENGTH, names[column])] or diameters, prices
 
 
 def _metres(unit: str) -> float:
     return next(metres for spelling, metres in _METRES.items() if re.fullmatch(spelling, unit))
 
 
-def _diameter_unit(header: Row, column: int) -> float:
-    if units := re.findall(_LENGTH, _plain(header.cell(column)).replace('"', " in ")):
+def _diameter_unit(title: str) -> float:
+    if units := re.findall(_LENGTH, folded(title).replace('"', " in ")):
         return _metres(units[-1])  # the last, for "diameter in mm"
-    raise InputError(f'"{header.cell(column)}" has no unit', cure=_EXAMPLE, place=f"line {header.number}")
+    raise InputError(f'"{title}" has no unit', cure=_EXAMPLE)
 
 
-def _price_length(header: Row, column: int) -> float:
-    if per := _PER_LENGTH.search(_plain(header.cell(column))):
+def _price_length(title: str) -> float:
+    if per := _PER_LENGTH.search(folded(title)):
         return float(per[1] or 1) * _metres(per[2])
-    problem = f'"{header.cell(column)}" does not say what length a price is for'
-    raise InputError(problem, cure=_EXAMPLE, place=f"line {header.number}")
+    raise InputError(f'"{title}" does not say what length a price is for', cure=_EXAMPLE)
 
 
 def _digits(cell: str, metres: float) -> str:
-    """Without spaces, currency signs, or a repeat of the header's unit."""
-    text = re.sub(r"""[\s$€£¥円\\'’]""", "", _plain(cell).replace('"', "in"))
-    unit = re.search(rf"/?{_LENGTH}$", text)
+    """Without currency signs, or a repeat of the header's unit."""
+    text = re.sub(r"[$€£¥円\\]", "", folded(cell).replace('"', "in")).strip()
+    unit = re.search(rf"/? ?{_LENGTH}$", text)
     return text[: unit.start()] if unit and _metres(unit[1]) == metres else text
 
 
-def _numbers(rows: list[Row], column: int, metres: float) -> Iterator[float]:
-    """A comma is a decimal mark unless every one in the column could group thousands."""
-    texts = [_digits(row.cell(column), metres) for row in rows]
-    with_commas = [text for text in texts if "," in text]
-    could_group = all(_GROUPED.fullmatch(text) for text in with_commas)
-    if with_commas and could_group and rows[0].delimiter == ";" and not any("." in text for text in texts):
-        raise InputError(f'the comma in "{with_commas[0]}" could mean two things', cure="Write the number without it.")
-    for row, text in zip(rows, texts, strict=True):
-        if not could_group:
-            text = re.sub(r"\.(?=\d{3}(?!\d))", "", text).replace(",", ".")
-        with suppress(ValueError):
-            if 0 <= (number := float(text.replace(",", ""))) <= GREATEST_AMOUNT / 1e3:
-                yield number
-                continue
-        problem = f'"{row.cell(column)}" is not a number of 0 or more' if text else "a diameter or price is missing"
-        raise InputError(problem, cure="Correct it, or remove the row.", place=f"line {row.number}")
+def _amount(numbers: Numbers, cell: str, metres: float) -> float:
+    number = numbers.read(cell if isinstance(cell, Exact) else _digits(cell, metres))
+    if number is None or not 0 <= number <= GREATEST_AMOUNT / 1e3:
+        problem = f'"{cell.strip()}" is not a number of 0 or more' if cell.strip() else "a diameter or price is missing"
+        raise InputError(problem, cure="Correct it, or remove the row.")
+    return number

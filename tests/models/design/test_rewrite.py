@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.design.rewrite import with_parallels, within
 from models.epanet.codes import Count
+from models.epanet.export import with_parallels, within
 from models.network import Network
 from tests.support.designs import LINE, SIZES, design, lowest_pressures
 from tests.support.small_networks import PUMPED_TANK

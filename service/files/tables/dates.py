@@ -1,0 +1,105 @@
+"""The usual spellings of a date and time."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
+
+from service.files.tables.options import DateOrder
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(
+    r"(?<![\d:+])(?:(?P<before>午前|午後) ?)?(?P<hour>\d\d?)(?:[:時](?P<minute>\d\d?)分?|時|(?= ?[ap]m))"
+    r"(?::?(?P<second>\d\d?(?:[.,]\d+)?)秒?)? ?(?P<after>[ap]\.?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt|jst|cest|cet)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
+)
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "cet": 1, "cest": 2}  # other abbreviations mean several zones
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(z)?)?")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\([月火水木金土日]\)")
+_PARTS = re.compile(r"\d+|[^\W\d_]+")
+_NOISE = ("t", "st", "nd", "rd", "th", "at", "of", "年", "月", "日")
+_CENTURY_TURN = 70  # a two-digit year from here on is in the 1900s
+
+Clock = tuple[timedelta, timezone | None]  # since midnight, so that 24:00 is the end of its day
+
+
+def split(text: str) -> tuple[str, Clock | None]:
+    """The part that should be a date, and the time of day after it."""
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        text = f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}"
+    if (match := _CLOCK.search(text)) is None:
+        return text, None
+    return text[: match.start()], _clock(match[0])
+
+
+@lru_cache(2048)
+def _clock(text: str) -> Clock:
+    match = _CLOCK.match(text)
+    assert match
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    half = match["before"] or match["after"]
+    if hour > (12 if half else 24) or minute > 59 or second >= 61:
+        raise ValueError(text)
+    if half:
+        hour = hour % 12 + (12 if half[0] == "p" or half == "午後" else 0)
+    zone = None
+    if match["sign"]:
+        offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        zone = timezone(-offset if match["sign"] == "-" else offset)
+    elif match["zone"]:
+        zone = timezone(timedelta(hours=_ZONE_HOURS[match["zone"]]))
+    return timedelta(hours=hour, minutes=minute, seconds=second), zone
+
+
+@lru_cache(64)
+def meanings(text: str) -> dict[DateOrder, date]:
+    """The dates that a text from `split` can mean. One that shows its own order means the same in all three."""
+    parts = [part for part in _PARTS.findall(_WEEKDAY.sub("", text)) if part not in _NOISE]
+    numbers = [part for part in parts if part.isdecimal()]
+    months = [str(_MONTHS.index(part[:3]) + 1) for part in parts if part[:3] in _MONTHS]
+    if len(parts) != 3 or len(numbers) + len(months) != 3 or len(months) > 1:
+        return {}
+    if months:
+        year, day = numbers if len(numbers[0]) > 2 else reversed(numbers)
+        spelt = dict.fromkeys(DateOrder, (year, months[0], day))
+    elif len(parts[0]) > 2 or "年" in text:
+        spelt = dict.fromkeys(DateOrder, (parts[0], parts[1], parts[2]))
+    else:
+        first, second, third = parts
+        spelt = {DateOrder.DAY_FIRST: (third, second, first), DateOrder.MONTH_FIRST: (third, first, second)}
+        if len(third) <= 2:
+            spelt[DateOrder.YEAR_FIRST] = (first, second, third)
+    return {order: found for order, fields in spelt.items() if (found := _date(*fields))}
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    century = 0 if len(year) == 4 else 1900 if int(year[-2:]) >= _CENTURY_TURN else 2000
+    with suppress(ValueError, OverflowError):
+        return date(century + int(year), int(month), int(day)) if len(year) in (2, 4) else None
+    return None
+
+
+def combine(day: date, clock: Clock | None) -> datetime:
+    since_midnight, zone = clock or (timedelta(), None)
+    return datetime(day.year, day.month, day.day, tzinfo=zone) + since_midnight
+
+
+_SERIAL_EPOCH = date(1899, 12, 30)
+_SERIALS = (25_569, 73_051)  # a spreadsheet's day numbers for 1970 and 2100
+_UNIX_SECONDS = (1e9, 4.2e9)  # 2001 to 2103
+_SERIAL_DIGITS_FOR_MILLISECONDS = 8
+
+
+def from_number(number: float) -> datetime | None:
+    """A spreadsheet's serial day, or seconds or milliseconds since 1970."""
+    if _SERIALS[0] <= number < _SERIALS[1]:
+        is_rounded = round(number, _SERIAL_DIGITS_FOR_MILLISECONDS) == number
+        return combine(_SERIAL_EPOCH, (timedelta(seconds=round(number * 86400, 0 if is_rounded else 3)), None))
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
+            return datetime.fromtimestamp(seconds, UTC)
+    return None
