@@ -18,7 +18,7 @@ from models.errors import InputError, name_some, suggest
 _ERROR = re.compile(r"Error (\d+): (.*)\n(?=(.*))")
 _IN_SECTION = re.compile(r"(?:(\S+) )?in \[(\w+)\] section:")
 _SUMMARIES = (200, 233)  # codes that only repeat that there were errors
-_DUPLICATE = 215
+_DUPLICATE, _UNCONNECTED = 215, 234
 _UNDEFINED = {
     203: NODE_SECTIONS, 204: LINK_SECTIONS, 205: (Section.PATTERNS,), 206: (Section.CURVES,),
     212: NODE_SECTIONS, 216: (Section.PUMPS,),
@@ -99,16 +99,22 @@ def _explain(report: str, lines: list[Line], source: EngineText) -> InputError |
             word = source.true_id(message.split()[-1])
             found = [line for line in lines if line.section is _BY_ID[code] and line.words[:1] == [word]]
         else:
-            rest = _IN_SECTION.search(message.removeprefix(describe(code).partition(": ")[2]))
+            rest = _IN_SECTION.search(message.removeprefix(_reason(code)))
             word, section = (source.true_id(rest[1] or ""), Section(rest[2])) if rest else ("", Section.RULES)
             found = _echoed([source.true_id(each) for each in echo.split()], section, lines)
-        reason = "no link reaches the node" if code == 234 else describe(code).partition(": ")[2]
+        reason = _reason(code)
         problem = f'{reason} "{word}"' if word else reason
         if not found:
             return InputError(problem, cure=_CURES.get(code, _CHECK_THE_FORMAT))
         line = found[-1 if code == _DUPLICATE else 0]
         return refusal(line, problem, _older_syntax(line) or _cure(code, word, lines))
     return None
+
+
+def _reason(code: int) -> str:
+    if code == _UNCONNECTED:
+        return "no link reaches the node"
+    return describe(code).partition(": ")[2].removeprefix("function call contains ")
 
 
 def _echoed(words: list[str], section: Section, lines: list[Line]) -> list[Line]:

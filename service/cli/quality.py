@@ -9,6 +9,17 @@ import typer
 from models.errors import InputError, name_some
 from models.quality.terms import CHLORINE_RANGE, MICROGRAMS, MOST_TTHM, TEMPERATURE_RANGE, Limits, RateMethod
 from service.cli.output import JsonOption, print_json, print_table, progress, say, warn
+from service.cli.table_options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    QuantityOption,
+    SheetOption,
+    StartOption,
+    TimezoneOption,
+)
+from service.files.tables.options import TableOptions
+from service.files.writing import check_outputs
 from service.units import Dimension, parse_quantity
 
 if TYPE_CHECKING:
@@ -30,7 +41,13 @@ def command(
     advise: Annotated[bool, typer.Option("--advise", help="Find the doses that meet the limits.")] = False,
     min_chlorine: Annotated[str, typer.Option(help="At a customer.")] = f"{Limits.minimum_chlorine:g} mg/L",
     max_tthm: Annotated[str, typer.Option(help="At a customer.")] = f"{Limits.maximum_tthm:g} ug/L",
-    encoding: Annotated[str | None, typer.Option(help="The network file's, where it cannot be told.")] = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    timezone: TimezoneOption = None,
+    start: StartOption = None,
+    quantity: QuantityOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Water age, chlorine and TTHM over the file's duration. Rates are fitted when there are readings."""
@@ -49,14 +66,15 @@ def command(
     warmth = (
         None if temperature is None else _option("--temperature", temperature, Dimension.TEMPERATURE, TEMPERATURE_RANGE)
     )
-    if out and out.exists() and any(each and each.exists() and out.samefile(each) for each in (network, readings)):
-        raise InputError("the results would overwrite an input", file=out, cure="Give --out another name.")
+    check_outputs([out], [network, readings])
     model = read_network(network, encoding)
     traced, measured = None if trace is None else model.node(trace), []
     if readings is not None:
         from service.files.readings import read_readings
 
-        measured = read_readings(readings, model)
+        measured = read_readings(
+            readings, model, TableOptions(encoding, sheet, decimal, date_order, timezone, start, quantity)
+        )
     try:
         with progress("Fitting" if measured else "Hydraulics") as show:
             work, pauses = survey(model, measured, rates, steady=steady, dose=given_dose, temperature=warmth), count()

@@ -48,7 +48,9 @@ def first_fault(errors: ValidationError, model: type[BaseModel], keys: Mapping[s
         table = _table_at(model, key[:-1])
         field = table.model_fields.get(str(key[-1])) if table else None
         about = " ".join((field.description or "").split()) if field else ""
-        return SettingError("this is missing", cure=f"Add it {_under(key[:-1])}. {about}".strip(), key=key)
+        is_table = _table_at(model, key) or _table_at(model, (*key, "NAME"))
+        cure = f"Add a table [{dotted(key)}]" if is_table else f"Add it {_under(key[:-1])}"
+        return SettingError("this is missing", cure=f"{cure}. {about}".strip(), key=key)
     problem, cure = _describe(error, written)
     return SettingError(problem, cure=cure, key=key)
 

@@ -18,7 +18,10 @@ _SAMPLE_BYTES = 4096
 
 # Byte patterns that the one code page is full of, and that the other hardly ever makes.
 _JAPANESE = re.compile(
-    rb"(?:[\x81-\x98][\x40-\x7e\x80-\xfc]){2}|[\xa6-\xdf]{3}|[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x98]"
+    rb"(?:[\x81-\x98][\x40-\x7e\x80-\xfc]){2}"  # two common characters in a row
+    rb"|[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x98]"  # a first byte that Western text has no use for
+    rb"|\x93(?![^\n]*\x94)"  # what would be a quotation that never ends
+    rb"|(?<![\x80-\xff])[\xa6-\xdf](?:[\xa6-\xdf]{2})+(?![\x80-\xff])"  # half-width kana; Chinese comes in pairs
 )
 _NOT_JAPANESE = re.compile("[\x80\ue000-\uf8ff]")  # what Python's cp932 makes of bytes that have no character
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]")  # the latter is a scrap of UTF-8
@@ -55,7 +58,7 @@ def unmarked_encoding(lines: bytes, named: str | None = None) -> str:
         raise InputError("its encoding could be Shift-JIS (cp932) or Western (cp1252)", cure=NAME_THE_ENCODING)
     if may_be_western:
         return "cp1252"
-    raise InputError("its encoding is not UTF-8, UTF-16, Shift-JIS or cp1252, or is mixed", cure=NAME_THE_ENCODING)
+    raise InputError("its encoding cannot be told from its bytes", cure=NAME_THE_ENCODING)
 
 
 def _check_name(encoding: str) -> None:

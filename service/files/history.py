@@ -51,8 +51,10 @@ def read_history(
 
     example = ",".join(["time", *islice(required or tags, 4)])
     with open_table(path, Layout(is_header, "a time and a tag", example), options) as table:
-        sources = _sources(table, tags, required)
-        times = Times(table, _time_columns(table.columns, tags))
+        columns, timing = _tag_columns(table, tags, required), _time_columns(table.columns, tags)
+        numbers = Numbers(table, [*timing, *columns.values()])
+        sources = [_source(tag, tags[tag], column, numbers) for tag, column in columns.items()]
+        times = Times(table, timing, numbers)
         timeline, last = Timeline(zone), -math.inf
         for number, cells in _oldest_first(table, times):
             try:
@@ -99,7 +101,7 @@ def _time_columns(columns: Sequence[Column], tags: Collection[str]) -> list[Colu
     return time_columns([column for column in columns if column.key == "time" or not _tag_of(column, tags)])
 
 
-def _sources(table: Table, tags: Mapping[str, TagConfig], required: Collection[str]) -> list[_Source]:
+def _tag_columns(table: Table, tags: Collection[str], required: Collection[str]) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for column in table.columns:
         if (tag := _tag_of(column, tags)) and columns.setdefault(tag, column) is not column:
@@ -107,12 +109,13 @@ def _sources(table: Table, tags: Mapping[str, TagConfig], required: Collection[s
     if missing := [tag for tag in required if tag not in columns]:
         cure = f"Name each column after its tag. The table has {name_some(each.heading for each in table.columns)}."
         raise InputError(f"there is no column for {name_some(missing)}", cure=cure, place=table.header_place)
-    numbers, sources = Numbers(table, columns.values()), []
-    for tag, column in columns.items():
-        unit = _unit(column, tag, tags[tag].parsed_unit)
-        read = numbers.read_state if unit.dimension is Dimension.NUMBER else numbers.read
-        sources.append(_Source(tag, column, read, unit, tags[tag].valid_range))
-    return sources
+    return columns
+
+
+def _source(tag: str, config: TagConfig, column: Column, numbers: Numbers) -> _Source:
+    unit = _unit(column, tag, config.parsed_unit)
+    read = numbers.read_state if unit.dimension is Dimension.NUMBER else numbers.read
+    return _Source(tag, column, read, unit, config.valid_range)
 
 
 def _unit(column: Column, tag: str, own: Unit) -> Unit:
@@ -133,8 +136,9 @@ def _oldest_first(table: Table, times: Times) -> Iterator[Row]:
     first = list(islice(table.rows, _ROWS_THAT_SHOW_THE_ORDER))
     rows = chain(first, table.rows)
     try:
-        moments = [moment for _, cells in first if (moment := times.read(cells)) is not None]
-        is_reversed = 2 * sum(later < earlier for earlier, later in pairwise(moments)) >= len(moments) > 1  # type: ignore[operator]
-    except (InputError, TypeError):  # reported, with its row, when it is read
+        read = [times.read(cells) for _, cells in first]
+    except InputError:  # reported, with its row, when it is read
         return rows
+    moments = [each.replace(tzinfo=None) for each in read if isinstance(each, datetime)]
+    is_reversed = 2 * sum(later < earlier for earlier, later in pairwise(moments)) >= len(moments) > 1
     return reversed(list(rows)) if is_reversed else rows

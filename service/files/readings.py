@@ -85,8 +85,8 @@ def _layout(sensors: Sensors) -> Layout:
 
 def _entries(table: Table, sensors: Sensors) -> list[_Entry]:
     timing = time_columns(table.columns)
-    form = _LongForm(table, sensors) if _is_long(table.columns) else _WideForm(table, sensors, timing)
-    times, entries = Times(table, timing, parse_unit("h")), list[_Entry]()
+    form = _LongForm(table, sensors, timing) if _is_long(table.columns) else _WideForm(table, sensors, timing)
+    times, entries = Times(table, timing, form.numbers, parse_unit("h")), list[_Entry]()
     for number, cells in table.rows:
         try:
             if (time := times.read(cells)) is not None:
@@ -99,12 +99,12 @@ def _entries(table: Table, sensors: Sensors) -> list[_Entry]:
 
 
 class _LongForm:
-    def __init__(self, table: Table, sensors: Sensors) -> None:
+    def __init__(self, table: Table, sensors: Sensors, timing: Sequence[Column]) -> None:
         identity, value = table.find(*_ID), table.find(*_VALUE)
         assert identity and value
         self._value, self._sigma = value, table.find("sigma")
         self._naming = identity, table.find(*_QUANTITY), table.find("unit", "units")
-        self._numbers = Numbers(table, filter(None, (value, self._sigma)))
+        self.numbers = Numbers(table, filter(None, (*timing, value, self._sigma)))
         default = Column.of(0, table.options.quantity or "")
         if self._naming[1] is None and not default.name:
             cure = 'Add one, or give --quantity, such as "pressure (m)".'
@@ -119,9 +119,9 @@ class _LongForm:
 
     def entries(self, number: int, time: datetime | float, cells: list[str]) -> Iterator[_Entry]:
         sensor = self._sensor(*(cells[column.index] if column else "" for column in self._naming))
-        if (value := _value(self._numbers, sensor, cells[self._value.index])) is None:
+        if (value := _value(self.numbers, sensor, cells[self._value.index])) is None:
             return
-        sigma = self._numbers.read(cells[self._sigma.index]) if self._sigma else None
+        sigma = self.numbers.read(cells[self._sigma.index]) if self._sigma else None
         if sigma is not None and sigma <= 0:
             raise InputError(f"a sigma of {sigma:g} is not above 0", cure="Correct it, or leave the cell empty.")
         yield _Entry(number, time, sensor, value, sigma)
@@ -141,12 +141,12 @@ class _WideForm:
                     raise error.located(place=f'column "{column.heading}"') from None
             elif column.key not in _ROW_COUNTERS and table.options.quantity:
                 self._others.append(column)
-        self._numbers, self._lookup = Numbers(table, self._sensors), sensors
+        self.numbers, self._lookup = Numbers(table, [*timing, *self._sensors]), sensors
 
     def entries(self, number: int, time: datetime | float, cells: list[str]) -> Iterator[_Entry]:
         try:
             for column, sensor in self._sensors.items():
-                if (value := _value(self._numbers, sensor, cells[column.index])) is not None:
+                if (value := _value(self.numbers, sensor, cells[column.index])) is not None:
                     yield _Entry(number, time, sensor, value)
             for column in self._others:  # where headings are bare ids, numbers under another heading are a slip
                 if cells[column.index].strip()[:1].isdigit():

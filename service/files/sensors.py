@@ -51,7 +51,7 @@ class Sensors:
         """From a heading such as "n12 pressure (kPa)", "flow:p7 [L/s]", "n12_head_m" or "n12 (MPa)"."""
         if self._is_id(column.heading) and column.heading != column.name:  # the brackets are part of the id
             column = Column(column.index, column.heading, column.heading, "")
-        splits = [] if self._is_id(column.name) else list(self._splits(column))
+        splits = [] if self._is_id(column.name) and folded(column.unit) not in NAMES else list(self._splits(column))
         if splits:
             name, quantity, unit = next((split for split in splits if self._find(*split[:2])), splits[0])
         else:

@@ -12,12 +12,15 @@ from service.files.text import read_text
 Key = tuple[str | int, ...]
 
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+# A full-width or no-break space, unless it is inside text or a comment.
+_WIDE_SPACE = re.compile(r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|[\u3000\u00a0]""")
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _LONGEST_STATEMENT = 500  # lines
 # By what the line holds, the likeliest first. The line is never shown, since it may hold a secret.
 _CURES = (
     (r"^[^\"'#]*[“”‘’＂]", 'Use straight quotes, like "this".'),
-    (r"^[^\"'#]*[\u3000\u00a0＝［］]|[\u3000\u00a0]\s*(?:#|$)", "Replace the full-width or no-break character."),
+    (r"^[^\"'#]*[＝［］]", "Replace the full-width sign with the plain one."),
+    (r"^```", "Remove the line of backticks."),
     (r"\"[^\"]*\\", "Write a path with forward slashes, or in single quotes."),
     (r"^[^=#\"']*[^\x00-\x7f]", "Put a name that is not plain ASCII in quotes."),
     (r"^\s*[\w.-]+\s*:", 'Write key = "value", with an equals sign.'),
@@ -29,7 +32,7 @@ _CURES = (
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The keys, and the text in which `place_of` finds them."""
-    text = read_text(path)
+    text = _WIDE_SPACE.sub(lambda match: match[1] or " ", read_text(path))
     try:
         return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:

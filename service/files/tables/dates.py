@@ -20,10 +20,15 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\([月火水木�
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 _NOISE = ("t", "st", "nd", "rd", "th", "at", "of", "年", "月", "日")
 _CENTURY_TURN = 70  # a two-digit year from here on is in the 1900s
+_SERIAL_EPOCH = date(1899, 12, 30)
+_SERIALS = (25_569, 73_051)  # a spreadsheet's day numbers for 1970 and 2100
+_UNIX_SECONDS = (1e9, 4.2e9)  # 2001 to 2103
+_SERIAL_DIGITS_FOR_MILLISECONDS = 8
 
 Clock = tuple[timedelta, timezone | None]  # since midnight, so that 24:00 is the end of its day
 
 
+@lru_cache(2048)  # a day's minutes
 def split(text: str) -> tuple[str, Clock | None]:
     """The part that should be a date, and the time of day after it."""
     text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
@@ -32,18 +37,15 @@ def split(text: str) -> tuple[str, Clock | None]:
         text = f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}"
     if (match := _CLOCK.search(text)) is None:
         return text, None
-    return text[: match.start()], _clock(match[0])
+    return text[: match.start()], _clock(match)
 
 
-@lru_cache(2048)
-def _clock(text: str) -> Clock:
-    match = _CLOCK.match(text)
-    assert match
+def _clock(match: re.Match[str]) -> Clock:
     hour, minute = int(match["hour"]), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     half = match["before"] or match["after"]
     if hour > (12 if half else 24) or minute > 59 or second >= 61:
-        raise ValueError(text)
+        raise ValueError(match[0])
     if half:
         hour = hour % 12 + (12 if half[0] == "p" or half == "午後" else 0)
     zone = None
@@ -53,6 +55,12 @@ def _clock(text: str) -> Clock:
     elif match["zone"]:
         zone = timezone(timedelta(hours=_ZONE_HOURS[match["zone"]]))
     return timedelta(hours=hour, minutes=minute, seconds=second), zone
+
+
+def zone_of(text: str) -> timezone | None:
+    """From a text such as "UTC+9"."""
+    clock = split(f"0:00 {text}")[1]
+    return clock[1] if clock else None
 
 
 @lru_cache(64)
@@ -86,12 +94,6 @@ def _date(year: str, month: str, day: str) -> date | None:
 def combine(day: date, clock: Clock | None) -> datetime:
     since_midnight, zone = clock or (timedelta(), None)
     return datetime(day.year, day.month, day.day, tzinfo=zone) + since_midnight
-
-
-_SERIAL_EPOCH = date(1899, 12, 30)
-_SERIALS = (25_569, 73_051)  # a spreadsheet's day numbers for 1970 and 2100
-_UNIX_SECONDS = (1e9, 4.2e9)  # 2001 to 2103
-_SERIAL_DIGITS_FOR_MILLISECONDS = 8
 
 
 def from_number(number: float) -> datetime | None:

@@ -34,9 +34,10 @@ class Numbers:
         """None where the cell says that there is no value."""
         if not cell:
             return None
-        if self._mark is DecimalMark.POINT or isinstance(cell, Exact):
+        has_point = self._mark is DecimalMark.POINT or isinstance(cell, Exact)
+        if has_point or (self._mark is DecimalMark.COMMA and "." not in cell):
             try:
-                value = float(cell)
+                value = float(cell if has_point else cell.replace(",", "."))
             except ValueError:
                 pass
             else:

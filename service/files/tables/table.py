@@ -15,7 +15,7 @@ from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.text import STANDARD_INPUT, ZIP_SIGNATURE, opened, stream_lines
 from service.units import find_unit
 
-_NUMBER_FIRST = re.compile(r"\W*\d(?!/[a-z])")  # but not a unit such as 1/d
+_DATA = re.compile(r"^\W*\d(?!/[a-z])|\d:\d\d|\d{4}")  # a number, a time or a year; not a unit such as 1/d or m3/h
 _UNITS_LABELS = ("unit", "units", "単位")
 _LONGEST_SHOWN = 40  # characters of a heading
 _REMARKS = ("# ", "```")
@@ -66,11 +66,8 @@ def open_table(source: Path | bytes, layout: Layout, options: TableOptions = NO_
         rows, delimiter = _from_header(stream, layout, options)
         number, header = next(rows)
         columns, rows = _columns(header), _body(rows, header, may_overhang=not delimiter)
-        if first := next(rows, None):
-            if layout.has_units and _is_units(first[1]):
-                columns = [replace(each, unit=each.unit or first[1][each.index].strip(" ()[]")) for each in columns]
-            else:
-                rows = chain([first], rows)
+        if layout.has_units:
+            columns, rows = _with_units(columns, rows)
         can_repeat = source != STANDARD_INPUT and stream.seekable()
         yield Table(columns, number, rows, delimiter, options, again if can_repeat else None)
 
@@ -115,8 +112,12 @@ def _body(rows: Iterator[Row], header: list[str], *, may_overhang: bool) -> Iter
         yield number, cells
 
 
-def _is_units(cells: list[str]) -> bool:
-    filled = [cell.strip() for cell in cells if cell.strip()]
-    if any(_NUMBER_FIRST.match(cell) for cell in filled):
-        return False
-    return any(cell[0] in "([" or find_unit(cell) or folded(cell) in _UNITS_LABELS for cell in filled)
+def _with_units(columns: list[Column], rows: Iterator[Row]) -> tuple[list[Column], Iterator[Row]]:
+    """Takes the rows of units and descriptions from below the header: all that come before the first number."""
+    for number, cells in rows:
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if any(map(_DATA.search, filled)):
+            return columns, chain([(number, cells)], rows)
+        if any(cell[0] in "([" or find_unit(cell) or folded(cell) in _UNITS_LABELS for cell in filled):
+            columns = [replace(each, unit=each.unit or cells[each.index].strip(" ()[]")) for each in columns]
+    return columns, rows

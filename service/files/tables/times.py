@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 from models.errors import InputError
 from service.files.tables import dates
@@ -21,6 +21,7 @@ _SUMMARY = re.compile(r"(?:grand |sub)?total|sum|average|avg|mean|min|max|count|
 _ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?")
 _ORDER_IN_HEADING = {DateOrder.DAY_FIRST: r"\bdd?\W+mm?\W+yy", DateOrder.MONTH_FIRST: r"\bmm?\W+dd?\W+yy"}
+_ZONE_IN_HEADING = re.compile(r"\b(?:utc|gmt)\b(?: ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)?|\bjst\b")
 _YEARS = range(1900, 2200)
 
 
@@ -40,24 +41,29 @@ def _duration_unit(text: str) -> Unit | None:
 
 
 class Times:
-    def __init__(self, table: Table, columns: Sequence[Column], plain_unit: Unit | None = None) -> None:
+    def __init__(
+        self, table: Table, columns: Sequence[Column], numbers: Numbers, plain_unit: Unit | None = None
+    ) -> None:
         """`plain_unit` is for small plain numbers, if the header gives no unit. Without it they are refused."""
         self._table, self._first, self._last = table, columns[0].index, columns[-1].index
-        self._numbers = Numbers(table, columns)
+        self._numbers = numbers
         self._stated_unit = _duration_unit(columns[-1].unit) or _duration_unit(columns[-1].key.partition(" ")[2])
         self._unit = self._stated_unit or plain_unit
         heading = " ".join(f"{column.key} {folded(column.unit)}" for column in columns)
-        self._is_utc = bool(re.search(r"\b(?:utc|gmt)\b(?! ?[-+])", heading))
+        zone = _ZONE_IN_HEADING.search(heading)
+        self._zone = dates.zone_of(zone[0]) if zone else None
         stated = [order for order, pattern in _ORDER_IN_HEADING.items() if re.search(pattern, heading)]
         self._orders = {table.options.date_order} if table.options.date_order else set(stated or DateOrder)
+        self._last_day: tuple[str | None, date] = None, date.min
 
     def read(self, cells: list[str]) -> datetime | float | None:
-        """A moment, with an offset only if the table gives one; or seconds from a start; or None in a row of totals."""
+        """A moment, with any offset that the table gives; or seconds from a start; or None for totals or words."""
         text = cells[self._last]
         try:
             moment = self._read(text) if self._first == self._last else self._read_both(cells[self._first], text)
         except (ValueError, OverflowError):
-            if any(_SUMMARY.match(folded(cell)) for cell in (cells[0], cells[self._first], text)):
+            is_remark = not any(letter.isdigit() for letter in "".join(cells))
+            if is_remark or any(_SUMMARY.match(folded(cell)) for cell in (cells[0], cells[self._first], text)):
                 return None
             shown = " ".join(cells[index].strip() for index in dict.fromkeys((self._first, self._last))).strip()
             problem = f'"{shown}" is not a date and time' if shown else "the time is missing"
@@ -65,8 +71,8 @@ class Times:
         if isinstance(moment, datetime):
             if moment.year not in _YEARS:
                 raise InputError(f"the year {moment.year} is not believable", cure="Correct it, or remove the row.")
-            if self._is_utc and moment.tzinfo is None:
-                return moment.replace(tzinfo=UTC)
+            if self._zone and moment.tzinfo is None:
+                return moment.replace(tzinfo=self._zone)
         return moment
 
     def _read(self, cell: str) -> datetime | float:
@@ -75,12 +81,19 @@ class Times:
                 return datetime.fromisoformat(cell)
             except ValueError:
                 pass
+        first_word, _, rest = cell.partition(" ")
+        if first_word == self._last_day[0]:  # most rows have the date of the row above
+            extra, clock = dates.split(rest)
+            if not extra:
+                return dates.combine(self._last_day[1], clock)
         if elapsed := _ELAPSED.fullmatch(cell.strip()):
             return 3600.0 * int(elapsed[1]) + 60 * int(elapsed[2]) + int(elapsed[3] or 0)
         day, clock = dates.split(cell)
         if clock is None and _NUMBER.fullmatch(day) and day.count(".") < 2:
             return self._read_number(cell)
-        return dates.combine(self._date(day), clock)
+        found = self._date(day)
+        self._last_day = day.strip(), found
+        return dates.combine(found, clock)
 
     def _read_both(self, date_cell: str, time_cell: str) -> datetime | float:
         rest, clock = dates.split(time_cell)

@@ -127,7 +127,7 @@ def test_an_infeasible_problem_names_the_nodes_that_cannot_be_served():
     "network", [LINE + "[STATUS]\nfirst Closed\n", LINE.replace("first source near", "back far near")]
 )
 def test_nodes_that_no_water_reaches_are_named(network):
-    with pytest.raises(InputError, match=r"cannot be served: (near|far).*(near|far)"):
+    with pytest.raises(InputError, match=r"(cannot be served:|no source reaches) (near|far).*(near|far)"):
         design(network + "[JUNCTIONS]\nfed 0 1\n[PIPES]\nspur source fed 100 100 120\n")
 
 
