@@ -38,8 +38,8 @@ def measure(full: bool) -> Iterator[Figure]:
         yield from _live(data, name)
     yield from _worker(data, "L-TOWN", days=30 if full else 0.1, longest=1.0)
     if full:
-        yield from _hidden_rates(data, seeds=5, tagged=False)
-        yield from _worker(data, "BWSN2", days=1, longest=10.0)
+        yield from _hidden_rates(data, seeds=2, tagged=False)
+        yield from _worker(data, "BWSN2", days=0.05, longest=10.0)
 
 
 def _reservoirs(network: Network) -> list[int]:

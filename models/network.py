@@ -67,6 +67,10 @@ class Network:
     def link_indexes(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.link_ids)}
 
+    def pressure(self, head: Floats) -> Floats:
+        """For heads by node, or rows of them. A tank's is its level, and a reservoir's 0 whatever its pattern."""
+        return np.where(self.node_kinds == NodeKind.RESERVOIR, 0.0, head - self.elevation)
+
     def node(self, name: str) -> int:
         return _find("node", name, self.node_indexes)
 

@@ -23,6 +23,7 @@ class Quantity(StrEnum):
     EXPONENT = "exponent"  # e in the same law
 
 
+WHOLE_NETWORK = "*"  # as the id of a demand: all that the sources supply
 LINK_QUANTITIES = frozenset({Quantity.FLOW, Quantity.SETTING, Quantity.STATUS, Quantity.COEFFICIENT, Quantity.EXPONENT})
 
 

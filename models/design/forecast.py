@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
 from models.design.appraisal import VELOCITY_WEIGHT, Appraisal, Appraiser, Outcome, area, velocity_margin
-from models.design.linearised import Linearised
+from models.elements.linearised import Linearised
 
 _MOST_MOMENTS = 6  # of one load case
 _MOST_ENTRIES = 400_000  # limits times pipes
@@ -112,9 +112,9 @@ class Forecaster:
         nodes, fast = limits[limits < node_count], limits[limits >= node_count] - node_count
         with_loops = node_count * len(network.link_ids) <= _MOST_FOR_LOOPS
         wanted = np.arange(node_count) if with_loops else np.unique(np.concatenate([nodes, start[fast], end[fast]]))
-        slopes = self.equations.link_slopes(solution, self.problem.link_diameters(np.where(design > 0, design, 1.0)))
-        heads = self.equations.head_response(solution, slopes[0], wanted, pipes)
-        conductance, by_diameter = slopes[0][pipes], slopes[1][pipes]
+        slopes = self.equations.slopes(solution, self.problem.link_diameters(np.where(design > 0, design, 1.0)))
+        heads = self.equations.at(solution, slopes.conductance).sensitivity(wanted).by_push[pipes].T
+        conductance, by_diameter = slopes.conductance[pipes], slopes.by_diameter[pipes]
         row, each = np.zeros(node_count, np.intp), np.arange(len(pipes))
         row[wanted] = np.arange(len(wanted))
         if with_loops:
@@ -144,7 +144,9 @@ class Forecaster:
     def resistance(self, which: Indexes, diameters: Floats, flow: Floats) -> Floats:
         """r in `loss = r flow^n`, near this flow."""
         flow = np.maximum(np.abs(flow), _TYPICAL_VELOCITY * diameters**2)
-        return self.equations.pipe_losses(self.problem.pipes[which], diameters, flow)[0] / flow**self.equations.exponent
+        return (
+            self.equations.laws.loss(self.problem.pipes[which], diameters, flow)[0] / flow**self.equations.laws.exponent
+        )
 
 
 class Forecast:
@@ -173,7 +175,7 @@ class Forecast:
         stiffness, built, before = moment.stiffness[which], diameters > 0, self._design[which]
         bypass = moment.bypass[which]
         resistance = self._forecaster.resistance(which, np.where(built, diameters, 1.0), flow)
-        exponent = self._forecaster.equations.exponent
+        exponent = self._forecaster.equations.laws.exponent
         new_flow = _balance(bypass * resistance, exponent, stiffness, bypass * loss + stiffness * flow) * built
         if keep_flows:
             new_flow = np.where(built & (before > 0), flow, new_flow)

@@ -9,7 +9,8 @@ from scipy.sparse.linalg import splu
 
 from models.arrays import Floats, Indexes
 from models.design.appraisal import Appraisal, Appraiser
-from models.design.linearised import Linearised
+from models.elements.laws import PipeLaws
+from models.elements.solver import incidence as incidence_of
 from models.epanet.codes import LinkKind
 from models.errors import InputError
 
@@ -30,13 +31,12 @@ class LoopForm:
     def __init__(self, appraiser: Appraiser, start: Appraisal) -> None:
         network, outcome = appraiser.problem.network, start.outcomes[0]
         solution = outcome.solutions[int(outcome.worst_step[np.argmin(outcome.margins)])]
-        self._equations = Linearised(network, appraiser.loads[0].project)
+        self._laws = PipeLaws(network, appraiser.loads[0].project)
         self.links = np.flatnonzero(solution.status > 0)
         self.flow = solution.flow[self.links]
-        junctions, rows = int(network.is_junction.sum()), np.tile(np.arange(len(self.links)), 2)
+        junctions = int(network.is_junction.sum())
         ends = np.array([network.start[self.links], network.end[self.links]])
-        signs = np.repeat([1.0, -1.0], len(self.links))
-        incidence = coo_array((signs, (rows, ends.ravel())), (len(self.links), len(network.node_ids))).tocsr()
+        incidence = incidence_of(ends[0], ends[1], len(network.node_ids))
         self.incidence: csr_array = incidence[:, :junctions]
         self._transposed = self.incidence.T.tocsr()
         self._source_drop = incidence[:, junctions:] @ solution.head[junctions:]
@@ -46,7 +46,7 @@ class LoopForm:
         self._least_head = appraiser.least_heads[0][self._held]
 
     def balance(self, diameters: Floats, flow: Floats) -> Balance:
-        loss, by_flow, by_diameter = self._equations.pipe_losses(self.links, diameters, flow)
+        loss, by_flow, by_diameter, _ = self._laws.loss(self.links, diameters, flow)
         drop = loss - self._source_drop
         heads = self._along_tree.solve(drop[self._tree])
         return Balance(drop - self.incidence @ heads, heads[self._held] - self._least_head, by_flow, by_diameter)

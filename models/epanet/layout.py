@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from models.arrays import Floats, Indexes
+from models.epanet.codes import LinkKind, LinkValue
 from models.epanet.project import EngineError, Project
 
 _NODE, _LINK = 0, 1
@@ -48,3 +49,14 @@ def coordinates(project: Project) -> Floats:
             y = project.number("getcoord", i + 1, ctypes.byref(x))
             points[i] = x.value, y
     return points
+
+
+def link_curve(project: Project, link: int) -> tuple[Floats, Floats]:
+    """The flows and heads of a pump's or a general valve's curve, in SI. Empty for a pump of constant power."""
+    which = LinkValue.PUMP_CURVE if project.link_kinds[link] == LinkKind.PUMP else LinkValue.VALVE_CURVE
+    number, flow = int(project.link(link, which)), ctypes.c_double()
+    points = np.empty((project.integer("getcurvelen", number) if number else 0, 2))
+    for i in range(len(points)):
+        head = project.number("getcurvevalue", number, i + 1, ctypes.byref(flow))
+        points[i] = flow.value * project.units.flow, head * project.units.length
+    return points[:, 0], points[:, 1]

@@ -54,7 +54,8 @@ class DrivenFlows:
         """With nothing new measured, flows hold as long as in the file's own run, however that is cut into pieces."""
         # The model's time jumps at the end of a week, and when the clocks change.
         if network is not self._driven.network or round(boundaries.time) != self._expected_time:
-            self._driven.solve(self._restart(network, boundaries))
+            carried_over = self._restart(network, boundaries)  # which may replace the project
+            self._driven.solve(carried_over)
         elif boundaries != self._holds_for:
             self._driven.solve(boundaries)
 

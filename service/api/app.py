@@ -7,13 +7,14 @@ from importlib.metadata import version
 from fastapi import APIRouter, Depends, FastAPI
 from fastapi.security import HTTPBearer
 
+from service.api import probes
 from service.api.backend import Backend
 from service.api.errors import ERROR_RESPONSES, add_error_handlers
 from service.api.pages import add_pages
 
 PREFIX = "/api/v1"
 # Modules of service.api.routes, each with a `router`.
-ROUTES = ("events", "quality", "design")
+ROUTES = ("status", "history", "zones", "alarms", "events", "stream", "network", "calibration", "quality", "design")
 
 _DESCRIPTION = """End-pressure control and the live network model of one water station.
 
@@ -37,5 +38,6 @@ def build_app(backend: Backend, routers: Sequence[APIRouter] = ()) -> FastAPI:
     add_error_handlers(app)
     for router in (*(import_module(f"service.api.routes.{name}").router for name in ROUTES), *routers):
         app.include_router(router, prefix=PREFIX, dependencies=[Depends(_BEARER)], responses=ERROR_RESPONSES)
+    app.include_router(probes.router)
     add_pages(app)
     return app

@@ -13,6 +13,7 @@ from service.api import limits
 from service.api.access import Caller
 from service.api.errors import ApiError, busy
 from service.api.schema import Freshness
+from service.api.streaming import EncodedLists
 from service.control.station import Station
 from service.events import Event
 from service.store.database import StorageError, Store
@@ -36,6 +37,8 @@ class Backend:
         self.config, self.clock, self.recorder = station.config, station.clock, station.recorder
         self.responses: Counter[int] = Counter()  # by status
         self.stopping = False
+        self.streams = 0
+        self.encoded = EncodedLists()
         # One thread, since each that runs is one more for the control loop to share the interpreter with.
         self._thread = ThreadPoolExecutor(1, "api reader")
         self._waiting = 0

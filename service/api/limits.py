@@ -12,3 +12,4 @@ HISTORY_POINTS = 3000
 HISTORY_DAYS = 400
 WORKER_SECONDS = 60
 SAVE_SECONDS = 5
+CYCLE_SECONDS = 2  # for the cycle that carries out a change

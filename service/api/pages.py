@@ -16,9 +16,8 @@ def add_pages(app: FastAPI) -> None:
     app.add_route("/docs", _page(_DOCS / "index.html"), include_in_schema=False)
     app.mount("/docs/swagger", StaticFiles(directory=str(files("fastapi_swagger.resources"))))
     app.mount("/docs", StaticFiles(directory=_DOCS))
-    if CONSOLE.is_dir():
-        app.add_route("/", _page(CONSOLE / "index.html"), include_in_schema=False)
-        app.mount("/static", StaticFiles(directory=CONSOLE))
+    app.add_route("/", _page(CONSOLE / "index.html"), include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=CONSOLE))
 
 
 def _page(path: Path) -> Callable[[Request], Awaitable[Response]]:

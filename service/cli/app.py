@@ -1,10 +1,10 @@
 """The entry point: finds the subcommand, and turns bad input into one message."""
 
+import io
 import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -37,14 +37,15 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_farpoint)
     for name in names:
-        if find_spec(f"service.cli.{name}"):
-            app.command(name)(import_module(f"service.cli.{name}").command)
+        app.command(name)(import_module(f"service.cli.{name}").command)
     return app
 
 
 def main() -> None:
     # The matrices are small or sparse: more threads would only take the control loop's core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # tables and JSON are UTF-8, whatever the locale
     # Importing only the command asked for keeps SciPy out of the control process.
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import Annotated
 
 import typer
@@ -11,6 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+
+_COUNT_STEP = 1000
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
@@ -20,8 +23,9 @@ def _console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
-def say(text: str = "") -> None:
-    _console().print(text)
+def say(text: str = "", *, aside: bool = False) -> None:
+    """`aside` is for when standard output carries a table."""
+    _console(stderr=aside).print(text)
 
 
 def warn(text: str) -> None:
@@ -59,3 +63,18 @@ def progress(description: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as bar:
         task = bar.add_task(description, total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+@contextmanager
+def counter(description: str, *, is_shown: bool = True) -> Iterator[Callable[[], None]]:
+    """A running count on a terminal, for work of unknown length. Yields the function to call for each item."""
+    console, numbers = _console(stderr=True), count(1)
+    columns, is_hidden = ("{task.description}: {task.completed:,}",), not (is_shown and console.is_terminal)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=is_hidden) as bar:
+        task = bar.add_task(description, total=None)
+
+        def advance() -> None:
+            if (done := next(numbers)) % _COUNT_STEP == 0:
+                bar.update(task, completed=done)
+
+        yield advance

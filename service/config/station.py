@@ -65,6 +65,25 @@ class Config(Section):
                 raise SettingError(problem, cure="Give each its own tag and node.", key=use.key)
         return self
 
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        for name in self.outputs.zones.keys() - self.zones.keys():
+            raise SettingError(
+                f'there is no zone "{name}"', cure=suggest(name, self.zones), key=("outputs", "zones", name)
+            )
+        for name, zone in self.zones.items():
+            for end_name, end in zone.end_points.items():
+                if end.node is not None and self.model is None:
+                    key = ("zones", name, "end_points", end_name, "node")
+                    raise SettingError(
+                        "a modelled end point needs a model", cure="Add [model], or a pressure tag.", key=key
+                    )
+            for tag, (low, high) in zone.setpoint_limits.items():
+                if not self.tags[tag].valid_range[0] <= low < high <= self.tags[tag].valid_range[1]:
+                    problem = f'the range of tag "{tag}" does not cover the zone\'s minimum and maximum'
+                    raise SettingError(problem, cure="Widen the one, or narrow the other.", key=("tags", tag))
+        return self
+
     def _check_definition(self, use: TagUse) -> None:
         if use.name not in self.tags:
             cure = suggest(use.name, self.tags, "Add it under [tags].")

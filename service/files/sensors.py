@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from models.errors import InputError
 from models.network import Network
-from models.readings import LINK_QUANTITIES, Quantity
+from models.readings import LINK_QUANTITIES, WHOLE_NETWORK, Quantity
 from service.files.ids import Ids
 from service.files.quantities import NAMES, implied_by, parse_quantity_name, unit_for
 from service.files.tables.cells import Column, folded
@@ -36,7 +36,7 @@ class Sensors:
             parse_quantity_name(self._default.name)
 
     def named(self, name: str, quantity: Quantity, unit: str) -> Sensor:
-        found = self._find(name, quantity)
+        found = WHOLE_NETWORK if (name, quantity) == (WHOLE_NETWORK, Quantity.DEMAND) else self._find(name, quantity)
         if found is None and quantity not in _ANYWHERE:
             if not name:
                 raise InputError("the id is missing", cure="Give the id of a node or link of the network.")

@@ -26,6 +26,7 @@ class Reading:
     value: float | None = None  # SI
     fault: str | None = None  # why there is no value
     stamp: float | None = None  # the source's time, on this box's clock
+    raw: float | None = None  # as the PLC holds it, believable or not
 
 
 class Plc:
@@ -113,8 +114,8 @@ class Plc:
             return Reading(fault="it has no value" if raw is None else "its value is not a finite number")
         if (value := tag.from_raw(raw)) is None:
             shown = f"{raw * tag.scale + tag.offset:g} {tag.unit}".strip()
-            return Reading(fault=f"{shown} is outside the tag's minimum and maximum")
-        return Reading(value, None, self._stamp(name, result.SourceTimestamp))
+            return Reading(fault=f"{shown} is outside the tag's minimum and maximum", raw=raw)
+        return Reading(value, None, self._stamp(name, result.SourceTimestamp), raw)
 
     def _stamp(self, name: str, source: datetime | None) -> float | None:
         """Corrected once for each sample, so that a change in the skew cannot make an old one look new."""

@@ -2,14 +2,8 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from models.quality.terms import Origin, RateMethod
-from service.worker.documents import Document
-
-
-class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+from service.worker.documents import Document, Part
 
 
 class NodeQuality(Document):

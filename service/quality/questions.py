@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from service.quality.documents import Compliance, Origins, Part
-from service.worker.documents import Question
+from service.quality.documents import Compliance, Origins
+from service.worker.documents import Part, Question
 
 SAMPLE_RECORDS = "tthm_sample"
 

@@ -7,7 +7,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
+from time import monotonic
 from typing import Any, Self, TypeVar
 
 from service.clock import Clock
@@ -69,7 +71,7 @@ class Recorder:
     def problem(self) -> str | None:
         """Why nothing is being stored, or None."""
         since = self._writing_since
-        stalled = since is not None and self._clock.real_seconds(self._clock.monotonic() - since) > _STALL_SECONDS
+        stalled = since is not None and monotonic() - since > _STALL_SECONDS
         return "the disk does not answer" if stalled else self._failure
 
     def add_samples(self, time: float, values: Mapping[str, float]) -> None:
@@ -132,6 +134,25 @@ class Recorder:
         by_id = {event.id: event for event in (*stored, *recent)}
         return [by_id[number] for number in sorted(by_id, reverse=True)[:limit]]
 
+    @property
+    def last_event_id(self) -> int:
+        return self._last_id
+
+    def recent_events(self, after: int) -> list[Event]:
+        """From memory, oldest first: those of this run whose id is greater."""
+        with self._lock:
+            return list(takewhile(lambda event: event.id > after, reversed(self._recent)))[::-1]
+
+    def unwritten_samples(self, tag: str) -> list[Sample]:
+        with self._lock:
+            waiting = list(self._batch.samples)
+        return [sample for name, sample in waiting if name == tag]
+
+    def unwritten_decisions(self, zone: str) -> list[DecisionRow]:
+        with self._lock:
+            waiting = list(self._batch.decisions)
+        return [row for name, row in waiting if name == zone]
+
     def _note(self, kind: str, message: str, severity: Severity) -> None:
         self.add_event(Event(self._clock.now(), kind, message, severity, "storage"))
 
@@ -143,7 +164,7 @@ class Recorder:
         period = max(self._clock.real_seconds(self._config.batch), _SHORTEST_WAIT)
         while True:
             last = self._stopping
-            self._writing_since = self._clock.monotonic()
+            self._writing_since = monotonic()
             self._write()
             self._writing_since = None
             if last:

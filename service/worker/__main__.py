@@ -5,6 +5,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from models.errors import InputError
+from service.logs import logging_to_stderr
 from service.processes import join_parent
 from service.store.database import StorageError
 from service.worker.messages import Ask, Finished, RunOrder, WorkerUnavailable
@@ -36,5 +37,5 @@ def serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):
+    with suppress(EOFError, ConnectionError), logging_to_stderr():
         serve(join_parent())

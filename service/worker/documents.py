@@ -8,10 +8,13 @@ from typing import ClassVar, Generic, TypeVar
 from pydantic import BaseModel, ConfigDict
 
 
-class Document(BaseModel):
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Document(Part):
     """A result. The latest of each `kind` is stored, so a field added later needs a default."""
 
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
     kind: ClassVar[str]
 
 
@@ -45,7 +48,7 @@ class NetworkLayout(Document):
     diameter_m: list[float | None]
 
 
-class LowestPressure(BaseModel):
+class LowestPressure(Part):
     node: str
     pressure_m: float
     has_sensor: bool
@@ -65,6 +68,8 @@ class HydraulicState(Document):
     """What the file's demands were multiplied by, to match the metered inflow."""
     lowest: LowestPressure | None
     """The customer with the least pressure."""
+    end_points: dict[str, float] = {}
+    """By node: the pressure at the end points that have no sensor."""
     missing_tags: list[str]
     """Boundaries that had no recent sample, so that the file's values stood in."""
     warnings: list[str]

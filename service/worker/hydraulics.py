@@ -13,6 +13,7 @@ from models.network import Network
 from service.worker.documents import CalibratedNetwork, HydraulicState, LowestPressure, NetworkLayout, column
 from service.worker.stage import Context, LiveModel, Stage
 
+_SAME_ELEVATION = 0.5  # m
 _LONGEST_CARRY = 6 * 3600.0  # s; after a longer gap, unmeasured tanks go on from where they were
 
 
@@ -26,6 +27,7 @@ class HydraulicsStage(Stage):
         super().__init__(model)
         self._driven: DrivenProject | None = None
         self._solved_at: float | None = None
+        self._end_points = _modelled_end_points(model)
         self._tanks = np.flatnonzero(model.original.node_kinds == NodeKind.TANK).tolist()
 
     def restore(self, context: Context) -> None:
@@ -82,7 +84,7 @@ class HydraulicsStage(Stage):
     ) -> HydraulicState:
         network = driven.network
         head = np.where(cut_off(network, solution), np.nan, solution.head)
-        pressure = np.where(network.node_kinds == NodeKind.RESERVOIR, 0.0, head - network.elevation)
+        pressure = network.pressure(head)
         warnings = [explain_warning(network, solution) + "."] if solution.warning else []
         if missing := context.history.missing_boundaries(context.now):
             warnings.append(f"No recent sample of {name_some(missing)}: the file's values stand in.")
@@ -90,6 +92,9 @@ class HydraulicsStage(Stage):
             warnings.append("No scaling of demand gives the metered inflow: the file's demands stand in.")
         if guessed := [network.node_ids[tank] for tank in self._tanks if tank not in measured.levels]:
             warnings.append(f"Tank levels are simulated, not measured: {name_some(guessed)}.")
+        lowest = self._lowest(np.where(network.is_junction & (solution.demand > 0), pressure, np.nan))
+        if lowest and not lowest.has_sensor:
+            warnings.append(f"The lowest pressure is at {lowest.node}, which has no sensor.")
         return HydraulicState(
             head_m=column(head, 3),
             pressure_m=column(pressure, 3),
@@ -101,7 +106,10 @@ class HydraulicsStage(Stage):
             is_open=(solution.status > 0).tolist(),
             roughness=column(np.where(network.is_pipe, network.roughness, np.nan), 7),
             demand_factor=driven.demand_factor,
-            lowest=self._lowest(np.where(network.is_junction & (solution.demand > 0), pressure, np.nan)),
+            lowest=lowest,
+            end_points={
+                node: value for node, index in self._end_points.items() if np.isfinite(value := pressure[index])
+            },
             missing_tags=missing,
             warnings=warnings,
         )
@@ -113,6 +121,25 @@ class HydraulicsStage(Stage):
         node = self.model.original.node_ids[index]
         pressure = round(float(at_customers[index]), 3)
         return LowestPressure(node=node, pressure_m=pressure, has_sensor=node in self.model.settings.pressures)
+
+
+def _modelled_end_points(model: LiveModel) -> dict[str, int]:
+    nodes = {}
+    for zone_name, zone in model.config.zones.items():
+        for name, end in zone.end_points.items():
+            if end.node is None:
+                continue
+            place = f"named in zones.{zone_name}.end_points.{name}"
+            try:
+                nodes[end.node] = index = model.original.node(end.node)
+            except InputError as error:
+                raise error.located(place=place) from None
+            if abs((elevation := model.original.elevation[index]) - end.elevation) > _SAME_ELEVATION:
+                problem = (
+                    f'"{end.node}" is at {elevation:.2f} m here, and at {end.elevation:.2f} m in the configuration'
+                )
+                raise InputError(problem, place=place, cure="Give the end point the node's elevation.")
+    return nodes
 
 
 def _layout(network: Network) -> NetworkLayout:

@@ -65,6 +65,7 @@ class Plc:
     def reset(self):
         self.writes = []
         self.forced = {}  # by name: a value, a status or a whole DataValue to serve in place of the plant's
+        self.stamps = {}  # by name: a source time, or None, to serve in place of the present
         self.ignored = set()  # names whose writes are answered with Good, and dropped
         self.refused = set()  # names whose writes are answered with BadOutOfRange
         self.flow, self.skew, self.state, self.most_per_request = FLOW, 0.0, ua.ServerState.Running, 0
@@ -184,7 +185,7 @@ class Plc:
                 return value
             if isinstance(value, ua.StatusCode):  # with a believable value, as a failed sensor's often is
                 return ua.DataValue(ua.Variant(self.values[name], PROGRAM[name][0]), value)
-            return ua.DataValue(ua.Variant(value, PROGRAM[name][0]), SourceTimestamp=now)
+            return ua.DataValue(ua.Variant(value, PROGRAM[name][0]), SourceTimestamp=self.stamps.get(name, now))
         limit = ua.Variant(self.most_per_request, Type.UInt32)
         own = {
             _ID.Server_NamespaceArray: ua.Variant(self._namespaces, Type.String) if self._nodes else None,

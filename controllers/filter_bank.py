@@ -1,0 +1,202 @@
+"""The head loss to an end point: `resistance × flow^a + offset`, plus what the spread of demand adds to it.
+
+It is a bank of Kalman filters. Their states are the resistance, the offset, a slow and a fast residual, and a daily
+rhythm, since homes and works draw at different hours. Each member assumes other sizes for the last three and measures
+its own noise, and the members are mixed by how well they have been predicting. That is what stands in for tuning.
+
+Inside, flow enters as the load `(flow / scale)^a`, where the scale is the zone's peak flow, so that the first state
+is the friction at peak flow in metres.
+"""
+
+import math
+from functools import lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.memory import Remembers
+from controllers.settings import DAY, HOUR
+
+Array = NDArray[np.float64]
+
+_HARMONICS = 3  # of the daily rhythm
+_SIZE = 4 + 2 * _HARMONICS
+FAST, _SLOW, _RHYTHM = 600.0, 3 * HOUR, 40 * DAY  # s for which each persists
+_LIFETIMES = np.array([np.inf, np.inf, _SLOW, FAST, *[_RHYTHM] * 2 * _HARMONICS])
+# By member: the variances of the slow and the fast residual over that of the noise, and the rhythm's relative size.
+_KINDS = np.array(list(product((0.1, 3.0), (0.1, 1.2, 6.0, 25.0), (0.005, 0.08))))
+_MEMBERS = len(_KINDS)
+_RESIDUALS = np.pad(_KINDS[:, :2], ((0, 0), (2, 2 * _HARMONICS)))
+_RHYTHMS = np.pad(_KINDS[:, 2:] ** 2 / np.repeat(np.arange(1, _HARMONICS + 1), 2) ** 2, ((0, 0), (4, 0)))
+_TOTALS = 1 + _RESIDUALS.sum(axis=1)
+_PER_NOISE = np.column_stack([np.ones(_MEMBERS), _KINDS[:, :2]])
+_RESIDUAL_AT_REST = 0.1  # of its size at peak flow
+_NOISE_AT_REST = 0.3  # of the variance that the flow meter's noise adds at peak flow
+
+_FIRST_LOSS, _FIRST_OFFSET, _FIRST_NOISE = 40.0, 1.5, 0.25  # m, as standard deviations
+_NOISE_RANGE = (0.01**2, 10.0**2)  # m²
+_RESISTANCE_DRIFT = 0.02  # relative, in a day
+_OFFSET_DRIFT = 0.05  # m, in a day
+_WIDEST_DRIFT = 0.3  # relative; with no news, the resistance's deviation grows no further
+_DRIFT_ENDS = (_WIDEST_DRIFT / _RESISTANCE_DRIFT) ** 2 * DAY
+_MOST_SURPRISE = 12.0  # squared deviations that one sample can count for
+_NOISE_MEMORY = 6 * HOUR
+_SLOWEST, _FASTEST = 1e-4, 0.01  # learning rates of the noise and the mix, for each sample
+_RESCALE_AT = 1.1
+_LEAST_PEAK = 1e-7  # m³/s
+
+
+@lru_cache(maxsize=8)
+def _ageing(elapsed: float) -> tuple[Array, Array, Array]:
+    """What a member is multiplied by, and the variances gained: for each unit of noise, and outright."""
+    kept = np.exp(-elapsed / _LIFETIMES)
+    return np.append(kept, 1.0)[:, None] * kept, _RESIDUALS * (1 - kept * kept), _RHYTHMS * (1 - kept * kept)
+
+
+class FilterBank(Remembers):
+    """Times are on the controller's clock. What it reports is the mix of its members."""
+
+    remembered = ("_bank", "_noises", "_scores", "_scale", "_anchor", "learned_at", "samples")
+
+    def __init__(self, exponent: float) -> None:
+        self._exponent = exponent
+        # A member is its covariance with its states as one more row, so that one operation serves both.
+        self._bank = np.zeros((_MEMBERS, _SIZE + 1, _SIZE))
+        self._noises = np.full(_MEMBERS, _FIRST_NOISE**2)
+        self._diagonals()[:] = _RESIDUALS * _FIRST_NOISE**2 + _RHYTHMS
+        self._diagonals()[:, :2] = _FIRST_LOSS**2, _FIRST_OFFSET**2
+        self._scores = -0.5 * np.log(_TOTALS)  # log-likelihoods; with no evidence, small residuals are likelier
+        self._scale, self._anchor = 0.0, -1.0
+        self.learned_at, self.samples = 0.0, 0
+        self._mix()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._mix()
+
+    @property
+    def resistance(self) -> float | None:
+        """In m / (m³/s)^a. Unknown until there has been a flow."""
+        return self._peak_loss / self._scale**self._exponent if self._scale else None
+
+    @property
+    def resistance_deviation(self) -> float | None:
+        return math.sqrt(max(self._mixed.item(0), 0.0)) / self._scale**self._exponent if self._scale else None
+
+    def friction(self, flow: float) -> float:
+        """The part of the loss that the resistance accounts for."""
+        return self._peak_loss * self._load(flow)
+
+    def predict(self, flow: float, time: float) -> tuple[float, float, float]:
+        """The loss, the variance of the true loss about it, and how much of a residual shows at this flow."""
+        load, since = self._load(flow), abs(time - self.learned_at)
+        reach, slow, fast = load + _RESIDUAL_AT_REST, math.exp(-since / _SLOW), math.exp(-since / FAST)
+        row = self._row(load, reach * slow, reach * fast, time)
+        shared = self._mixed.dot(row)
+        fresh = self._slow_variance * (1 - slow * slow) + self._fast_variance * (1 - fast * fast)
+        drift = (
+            (_RESISTANCE_DRIFT * self._peak_loss * load) ** 2 * (since if since < _DRIFT_ENDS else _DRIFT_ENDS) / DAY
+        )
+        return shared.item(_SIZE), abs(float(row.dot(shared[:_SIZE]))) + reach * reach * fresh + drift, reach
+
+    def reach(self, flow: float) -> float:
+        return self._load(flow) + _RESIDUAL_AT_REST
+
+    def noise(self, flow: float) -> float:
+        """The variance that the three transmitters add to one sample."""
+        return self._noise * (_NOISE_AT_REST + self._load(flow) ** 2)
+
+    def follow_peak(self, peak: float) -> None:
+        if peak < _LEAST_PEAK or self._scale / _RESCALE_AT < peak < self._scale * _RESCALE_AT:
+            return
+        ratio = min(max(peak / self._scale, 1e-2), 1e2) ** self._exponent if self._scale else 1.0
+        self._scale, self._anchor = peak, self._anchor / ratio
+        self._bank[:, 0, :] *= ratio
+        self._bank[:, :, 0] *= ratio
+        if self._bank[:, 0, 0].max() > _FIRST_LOSS**2:
+            # What a trickle seemed to show must not be believed at full flow: no zone loses hundreds of metres.
+            self._correct(np.eye(_SIZE)[0], 0.0, np.full(_MEMBERS, _FIRST_LOSS**2))
+        self._mix()
+
+    def reopen(self, flow: float, surprise: float) -> None:
+        load = self._anchor = self._load(flow)
+        self._bank[:, 0, 0] += min((surprise / max(load, 0.05)) ** 2, _FIRST_LOSS**2)
+        if load < 0.05:
+            self._bank[:, 1, 1] += surprise**2 / 4
+
+    def widen_noise(self) -> None:
+        """After a sample that was set aside. If many are, it is the noise that has been underrated."""
+        self._noises = np.minimum(self._noises * (1 + _MOST_SURPRISE * self._learning_rate(0.0)), _NOISE_RANGE[1])
+        self._mix()
+
+    def learn(self, time: float, flow: float, loss: float, flow_noise: float) -> None:
+        elapsed, load = max(time - self.learned_at, 0.0) if self.samples else 0.0, self._load(flow)
+        self._age(elapsed)
+        # A meter's noise is not a change of flow. Were the gain to follow it, days of steady flow would seem to
+        # prove that the loss does not depend on the flow, and the offset would swallow the resistance.
+        if abs(load - self._anchor) > self._load(flow + 4 * flow_noise) - load:
+            self._anchor = load
+        reach, noises = self._anchor + _RESIDUAL_AT_REST, self._noises * (_NOISE_AT_REST + load * load)
+        row, states = self._row(self._anchor, reach, reach, time), self._mixed[_SIZE]
+        slope = self._peak_loss + states.item(2) + states.item(3)
+        variances, errors = self._correct(row, loss - slope * (load - self._anchor), noises)
+
+        rate, surprises = self._learning_rate(elapsed), np.minimum(errors * errors, _MOST_SURPRISE)
+        # While the states are still vague, a small error says nothing about the noise.
+        evidence = np.minimum(noises * _TOTALS / variances, 1.0)
+        self._noises = np.maximum(self._noises * (1 + rate * evidence * (surprises - 1)), _NOISE_RANGE[0])
+        self._scores = (1 - min(rate, _FASTEST)) * self._scores - 0.5 * (np.log(variances) + surprises)
+        if min(self._bank[:, _SIZE, 0].tolist()) < 0:  # friction cannot give pressure back
+            states, column = self._bank[:, _SIZE], self._bank[:, 0]
+            states -= column * (np.minimum(states[:, 0], 0) / np.maximum(column[:, 0], 1e-12))[:, None]
+        self.learned_at, self.samples = max(time, self.learned_at), self.samples + 1
+        self._mix()
+
+    def _diagonals(self) -> Array:
+        return self._bank.reshape(_MEMBERS, -1)[:, : _SIZE * _SIZE : _SIZE + 1]
+
+    def _load(self, flow: float) -> float:
+        return math.pow(flow / self._scale, self._exponent) if flow < 1e3 * self._scale else 0.0
+
+    def _row(self, load: float, slow: float, fast: float, time: float) -> Array:
+        angle, size = time * (math.tau / DAY), self._peak_loss * load
+        cosine, sine = math.cos(angle), math.sin(angle)
+        first, second = size * cosine, size * sine
+        third, fourth = first * cosine - second * sine, 2 * first * sine
+        fifth, sixth = third * cosine - fourth * sine, fourth * cosine + third * sine
+        return np.array((load, 1.0, slow, fast, first, second, third, fourth, fifth, sixth))
+
+    def _learning_rate(self, elapsed: float) -> float:
+        return max(2 / (self.samples + 8), min(max(elapsed / _NOISE_MEMORY, _SLOWEST), _FASTEST))
+
+    def _age(self, elapsed: float) -> None:
+        kept, per_noise, outright = _ageing(round(elapsed, 2))
+        self._bank *= kept
+        added = per_noise * self._noises[:, None] + outright
+        # These two stop growing at a bound, so that nothing winds up while the flow is zero or steady.
+        size = self._peak_loss**2 + self._slow_variance / _WIDEST_DRIFT**2
+        room = max(_WIDEST_DRIFT**2 * size - self._mixed.item(0), 0.0)
+        added[:, 0] = min((_RESISTANCE_DRIFT**2 * size + self._slow_variance) * elapsed / DAY, room)
+        added[:, 1] = min(_OFFSET_DRIFT**2 * elapsed / DAY, max(_FIRST_OFFSET**2 - self._mixed.item(_SIZE + 1), 0.0))
+        self._diagonals()[:] += added
+
+    def _correct(self, row: Array, measured: float, noises: Array) -> tuple[Array, Array]:
+        """The Kalman update of every member. Returns the variances that they expected, and their scaled errors."""
+        shared = self._bank.reshape(-1, _SIZE).dot(row).reshape(_MEMBERS, -1)
+        covariance, errors = shared[:, :_SIZE], shared[:, _SIZE]
+        variances = np.abs(covariance.dot(row)) + noises
+        errors -= measured
+        shared /= np.sqrt(variances)[:, None]  # so that what is taken off is symmetric to the last bit
+        self._bank -= np.einsum("mi,mj->mij", shared, covariance)
+        return variances, errors
+
+    def _mix(self) -> None:
+        weights = np.exp(self._scores - max(self._scores.tolist()))
+        weights /= sum(weights.tolist())
+        self._mixed: Array = weights.dot(self._bank.reshape(_MEMBERS, -1)).reshape(_SIZE + 1, _SIZE)
+        self._peak_loss: float = max(self._mixed.item(_SIZE * _SIZE), 0.0)
+        self.offset: float = self._mixed.item(_SIZE * _SIZE + 1)
+        variances: list[float] = (weights * self._noises).dot(_PER_NOISE).tolist()
+        self._noise, self._slow_variance, self._fast_variance = variances

@@ -1,0 +1,69 @@
+"""Tomorrow's flow, from hourly means: a daily shape, what each hour of the week adds to it, and a passing level."""
+
+import math
+
+from controllers.memory import Remembers
+from controllers.settings import HOUR, WEEK
+
+_DAILY_GAIN, _WEEKLY_GAIN, _LEVEL_GAIN = 0.15, 0.15, 0.03
+_RECENT_GAIN, _RECENT_LASTS = 0.6, 5 * HOUR
+_LARGEST_ERROR = 3.0  # mean errors; a burst or a fire must not become part of the shape
+_ERROR_HOURS = 168
+_LEAST_COVER = 0.25 * HOUR  # of an hour, for its mean to count
+_HOURS = 168
+
+
+class Forecast(Remembers):
+    """Hours are those of the station's clock, which demand follows through clock changes."""
+
+    remembered = ("_daily", "_days_seen", "_weekly", "_weeks_seen", "_level", "_recent", "_learned_at", "error")
+
+    def __init__(self) -> None:
+        self._daily, self._days_seen = [0.0] * 24, [0] * 24
+        self._weekly, self._weeks_seen = [0.0] * _HOURS, [0] * _HOURS
+        self._level = self._recent = self._learned_at = 0.0
+        self.error = 0.0  # m³/s, the mean error of the shape alone
+        self._hour, self._volume, self._covered, self._last_time = -1, 0.0, 0.0, 0.0
+
+    @property
+    def is_ready(self) -> bool:
+        """Once every hour of the day has been seen."""
+        return all(self._days_seen)
+
+    def take(self, now: float, week_second: float, interval: float, flow: float) -> float | None:
+        """Returns the mean of an hour that has just ended."""
+        hour, ended = int(week_second // HOUR) % _HOURS, None
+        if hour != self._hour or now - self._last_time > HOUR:
+            if self._covered >= _LEAST_COVER:
+                ended = self._volume / self._covered
+                self._learn(self._hour, ended)
+            self._hour, self._volume, self._covered = hour, 0.0, 0.0
+        self._volume, self._covered, self._last_time = self._volume + flow * interval, self._covered + interval, now
+        return ended
+
+    def flow(self, time: float, week_second: float) -> float:
+        """At `time` on the controller's clock, which is `week_second` on the station's."""
+        position = (week_second - HOUR / 2) % WEEK / HOUR
+        hour, part = int(position), position % 1
+        usual = (1 - part) * self._usual(hour % _HOURS) + part * self._usual((hour + 1) % _HOURS)
+        return max(usual + self._recent * math.exp(-max(time - self._learned_at, 0.0) / _RECENT_LASTS), 0.0)
+
+    def _usual(self, hour: int) -> float:
+        return self._level + self._daily[hour % 24] + self._weekly[hour]
+
+    def _learn(self, hour: int, mean: float) -> None:
+        of_day, error = hour % 24, mean - self._usual(hour)
+        self._days_seen[of_day] += 1
+        self._weeks_seen[hour] += 1
+        if self._days_seen[of_day] == 1:
+            self._daily[of_day] += error
+            return
+        faded = self._recent * math.exp(-max(self._last_time - HOUR - self._learned_at, 0.0) / _RECENT_LASTS)
+        self._recent, self._learned_at = faded + _RECENT_GAIN * (error - faded), self._last_time
+        bound = _LARGEST_ERROR * self.error if self._days_seen[of_day] > 7 else math.inf
+        self.error += (abs(error) - self.error) / min(max(sum(self._days_seen) - 24, 1), _ERROR_HOURS)
+        error = min(max(error, -bound), bound)
+        self._level += _LEVEL_GAIN * error
+        self._daily[of_day] += max(_DAILY_GAIN, 1 / self._days_seen[of_day]) * error
+        if self._days_seen[of_day] > 3:  # before that, an error says more about the daily shape
+            self._weekly[hour] += max(_WEEKLY_GAIN, 1 / (self._weeks_seen[hour] + 1)) * error

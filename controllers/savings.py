@@ -1,0 +1,11 @@
+"""What a lower outlet pressure is worth in leakage."""
+
+from controllers.settings import LeakageAssumption
+
+
+def leakage_saved(assumption: LeakageAssumption, mean_flow: float, pressure: float, shed: float) -> float:
+    """In m³/s, were the zone's mean pressure `shed` metres lower. Negative if it would be higher."""
+    if pressure <= 0:
+        return 0.0
+    remaining = min(max(pressure - shed, 0.0) / pressure, 10.0) ** assumption.exponent
+    return float(assumption.share * mean_flow * (1 - remaining))

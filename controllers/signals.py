@@ -1,0 +1,131 @@
+"""What goes into one control step, and what comes out. SI units; None is unknown."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from controllers.modes import Mode
+
+
+class EndSample(NamedTuple):
+    pressure: float
+    age: float | None = None  # s since it was measured, if it came with a time
+
+
+@dataclass(slots=True)
+class Readings:
+    """The sequences follow the order of the settings' meters, valves and end points."""
+
+    elapsed: float  # s since the step before, on a clock that does not step
+    week_second: float  # s from Monday 00:00 on the station's clock
+    flows: Sequence[float | None]
+    outlets: Sequence[float | None]
+    ends: Sequence[EndSample | None]
+    working_setpoints: Sequence[float | None] = ()
+    inlet: float | None = None
+    running_pumps: float | None = None
+    is_granted: bool = True  # the PLC allows remote control
+    is_live: bool = True  # the PLC is connected, and its heartbeat moves
+    was_obeyed: bool = True  # the last setpoint reached the PLC
+
+
+@dataclass(frozen=True, slots=True)
+class Wishes:
+    """What the operators ask for."""
+
+    mode: Mode = Mode.SHADOW
+    manual_setpoint: float | None = None  # by default, the one in force when manual mode began
+    targets: Mapping[str, float] = field(default_factory=dict)  # by end point, in place of its target and schedule
+    fire: bool = False
+    drought: bool = False
+
+
+class Trouble(StrEnum):
+    """What is wrong with a transmitter."""
+
+    SILENT = "silent"
+    DEAD = "dead"  # it reads zero
+    FROZEN = "frozen"
+    JUMPING = "jumping"
+    IMPOSSIBLE = "impossible"  # water would be flowing uphill
+
+
+class Fault(StrEnum):
+    """Comments give the meaning of a finding's amount."""
+
+    FLOW_METER = "flow_meter_failed"
+    OUTLET_SENSOR = "outlet_sensor_failed"
+    END_SENSOR = "end_sensor_failed"
+    INLET_SENSOR = "inlet_sensor_failed"
+    NOTHING_LEARNED = "nothing_learned"
+    VALVE = "valve_not_following"  # m of outlet pressure over the setpoint
+    UNREACHABLE = "target_unreachable"  # m by which the setpoint falls short
+    FLOW_STEP = "flow_step"  # m³/s
+    RESISTANCE_STEP = "resistance_step"  # new over old
+    NIGHT_FLOW = "night_flow_rising"  # m³/s over the usual
+
+
+class Finding(NamedTuple):
+    fault: Fault
+    part: str = ""  # the meter, valve or end point
+    trouble: Trouble | None = None
+    amount: float | None = None
+
+
+class Limit(StrEnum):
+    MINIMUM = "minimum"
+    MAXIMUM = "maximum"
+    INLET = "inlet"
+    PUMPS = "pumps"
+    MAX_RISE = "max_rise"
+    MAX_FALL = "max_fall"
+
+
+@dataclass(slots=True)
+class EndPointState:
+    name: str
+    target: float
+    rise: float
+    pressure: float | None  # the last believable sample, unless its transmitter has failed
+    sample_age: float | None
+    is_new: bool  # whether that sample came in this step
+    predicted: float | None  # from this step's flow and outlet pressure, before its own sample was seen
+    friction: float | None  # the head loss planned for
+    margin: float
+    resistance: float | None  # m / (m³/s)^exponent
+    resistance_deviation: float | None
+    offset: float | None
+
+    @property
+    def need(self) -> float | None:
+        """The outlet pressure that it asks for."""
+        return None if self.friction is None else self.target + self.rise + self.friction + self.margin
+
+
+class Staging(NamedTuple):
+    running: int
+    speed: float  # relative to full speed
+    power: float  # of all that run
+
+
+@dataclass(slots=True)
+class Decision:
+    mode: Mode
+    setpoints: list[float]  # for each valve; in shadow mode, what auto would write
+    wanted: float  # before limits
+    limit: Limit | None
+    trim: float  # added for a valve that holds its pressure off the setpoint
+    end_points: list[EndPointState]
+    governing: EndPointState
+    flow: float | None  # as measured
+    is_flow_forecast: bool
+    outlet: float | None
+    staging: Staging | None
+    pressure_shed: float | None
+    leakage_saved: float | None  # m³/s
+    findings: list[Finding]
+
+    @property
+    def setpoint(self) -> float:
+        return self.setpoints[0]

@@ -1,0 +1,117 @@
+"""How much each reading counts: the sensors' noise as the residuals show it, and the sensors that are at fault."""
+
+import numpy as np
+
+from models.arrays import Floats, Mask
+from models.calibration.evidence import Evidence
+from models.calibration.steps import Spectrum
+
+# For heads in m, and for flows as a share of each meter's usual flow.
+_FIRST_NOISE = (0.05, 0.02)
+_LEAST_FAULT = (0.3, 0.1)
+_LEAST_FREEDOM = 5  # readings beyond what the parameters can absorb, for the residuals to tell the noise
+_OUTLIER = 4.0  # deviations, beyond which a reading counts less and less
+_FAULT_DEVIATIONS, _FAULT_OVER_OTHERS = 4.0, 6.0
+_FEWEST_SENSORS, _MOST_FAULTY = 4, 0.25
+_FAULT_WEIGHT = 1e-3
+
+
+class Noise:
+    def __init__(self, evidence: Evidence, least: float, *, is_plain: bool) -> None:
+        """`least` is the lowest noise to believe of a head. If it `is_plain`, every reading counts the same."""
+        self._is_flow = np.array([sensor.is_flow and not is_plain for sensor in evidence.sensors])
+        self._least, self._is_plain = least, is_plain
+        usual = np.sqrt(_column_means(evidence.values**2))
+        self._scales = np.where(self._is_flow, usual + 0.02 * usual[self._is_flow].max(initial=0) + 1e-6, 1.0)
+        self.levels = np.where(self._is_flow, *_FIRST_NOISE[::-1])  # by sensor, over its scale
+        self._persistence = np.ones(len(usual))  # readings in a row that are worth one
+        self.faults: dict[int, float] = {}  # by sensor: how far it reads above the model
+
+    @property
+    def of_heads(self) -> float:
+        return float(self.levels[0]) if not self._is_flow[0] else _FIRST_NOISE[0]
+
+    def weights(self, evidence: Evidence, residuals: Floats) -> Floats:
+        """One over each reading's deviation, and 0 where there is none."""
+        sigmas = self._sigmas(evidence)
+        weights = self._trust(residuals / sigmas) / (sigmas * np.sqrt(self._persistence))
+        weights[:, list(self.faults)] *= _FAULT_WEIGHT
+        return weights
+
+    def deviations(self, evidence: Evidence) -> Floats:
+        """Of each single reading, and NaN for a sensor that is at fault."""
+        return np.where(self._sound(), self._sigmas(evidence), np.nan)
+
+    def update(self, evidence: Evidence, residuals: Floats, determined: float) -> float:
+        """Returns the largest change of a noise, as a ratio of at least 1."""
+        before, trust = self.levels * np.sqrt(self._persistence), self._trust(residuals / self._sigmas(evidence))
+        counted = (trust > 0) & self._sound()
+        scaled, freedom = (
+            np.nan_to_num(residuals) * trust / self._scales * counted,
+            1 - determined / max(counted.sum(), 1),
+        )
+        for kind in (~self._is_flow, self._is_flow):
+            if (count := counted[:, kind].sum()) * freedom >= _LEAST_FREEDOM:
+                own, total = scaled[:, kind], (scaled[:, kind] ** 2).sum()
+                self.levels[kind] = max(np.sqrt(total / (count * freedom)), self._least)
+                # What the model lacks repeats from one reading to the next, so that many say no more than a few.
+                alike = min(max((own[1:] * own[:-1]).sum() / (total + count * self._least**2), 0.0), 0.999)
+                self._persistence[kind] = min((1 + alike) / (1 - alike), len(own))
+        ratios = self.levels * np.sqrt(self._persistence) / before
+        return float(np.maximum(ratios, 1 / ratios).max())
+
+    def find_fault(self, residuals: Floats, weights: Floats, spectrum: Spectrum) -> bool:
+        """Names the sensor whose being wrong would explain most, if it stands out from all the others."""
+        sound = self._sound() & (weights > 0).any(axis=0)
+        if sound.sum() < _FEWEST_SENSORS or len(self.faults) + 1 > _MOST_FAULTY * len(sound):
+            return False
+        residuals, counts = np.nan_to_num(residuals), np.maximum((weights > 0).sum(axis=0), 1)
+        # What an offset of 1 on each sensor would do to the parameters, and how much of it they would leave.
+        pulls = np.einsum("ms,msp->sp", weights, spectrum.jacobian.reshape(*weights.shape, -1)) @ spectrum.directions
+        left = np.maximum((weights**2).sum(axis=0) - pulls**2 @ (1 / (1 + spectrum.squares)), 1e-30)
+        offsets = (weights**2 * residuals).sum(axis=0) / left
+        worst = int(np.argmax(np.abs(offsets) * np.sqrt(left) * sound))
+        moved = spectrum.jacobian @ (spectrum.directions @ (pulls[worst] / (1 + spectrum.squares)))
+        cleared = residuals + offsets[worst] * moved.reshape(weights.shape) / np.where(weights > 0, weights, np.inf)
+        clearness = abs(offsets[worst]) * np.sqrt(left[worst] * self._persistence[worst])
+        if clearness > _FAULT_DEVIATIONS and self._stands_out(
+            worst, offsets[worst], cleared.sum(axis=0) / counts, sound
+        ):
+            self.faults[worst] = float(offsets[worst])
+            return True
+        scatter = np.sqrt((residuals**2).sum(axis=0) / counts)  # a sensor that is stuck or erratic has no offset
+        worst = int(np.argmax(scatter / (self.levels * self._scales) * sound))
+        if is_erratic := self._stands_out(worst, scatter[worst], scatter, sound):
+            self.faults[worst] = float(residuals[:, worst].sum() / counts[worst])
+        return is_erratic
+
+    def _stands_out(self, sensor: int, error: float, errors: Floats, sound: Mask) -> bool:
+        least = np.where(self._is_flow, *_LEAST_FAULT[::-1]) * self._scales
+        others = np.abs(errors / least)[sound & (np.arange(len(sound)) != sensor)]
+        return bool(abs(error) / least[sensor] > max(1.0, _FAULT_OVER_OTHERS * np.percentile(others, 75)))
+
+    def _sound(self) -> Mask:
+        return ~np.isin(np.arange(len(self.levels)), list(self.faults))
+
+    def _sigmas(self, evidence: Evidence) -> Floats:
+        """A stated sigma stands, unless the residuals are larger."""
+        seen = np.broadcast_to(self.levels * self._scales, evidence.values.shape)
+        if self._is_plain or np.isnan(evidence.sigmas).all():
+            return seen
+        stated = evidence.sigmas / self._scales
+        excess = np.ones(len(self.levels))
+        for kind in (~self._is_flow, self._is_flow):
+            if np.isfinite(stated[:, kind]).any() and self.levels[kind][0] not in _FIRST_NOISE:
+                excess[kind] = max(self.levels[kind][0] / np.sqrt(np.nanmean(stated[:, kind] ** 2)), 1.0)
+        return np.where(np.isnan(evidence.sigmas), seen, evidence.sigmas * excess)
+
+    def _trust(self, deviations: Floats) -> Floats:
+        """Measured against the usual residual, so that a model that is far off everywhere has no outliers."""
+        known = np.isfinite(deviations)
+        sizes = np.abs(np.where(known, deviations, 0.0))
+        usual = max(float(np.percentile(sizes[known], 90)) / 1.6, 1.0) if known.any() else 1.0
+        return known / np.maximum(sizes / (_OUTLIER * usual), 1.0)
+
+
+def _column_means(values: Floats) -> Floats:
+    return np.asarray(np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1), float)

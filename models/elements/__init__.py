@@ -1,0 +1,1 @@
+"""The finite-element view of a network: pipe laws, the matrix K, a steady solver and sensitivities."""

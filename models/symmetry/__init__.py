@@ -1,0 +1,1 @@
+"""Pipe coefficients and outflows from the symmetry of demand (Takakuwa and Funamizu)."""

@@ -1,0 +1,101 @@
+"""First guesses, node by node from the source: each node's symmetry fixes the pipes that leave it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats, Indexes, Mask
+from models.symmetry.days import Days
+
+EXPONENT, EXPONENT_DEVIATION = 0.52, 0.025  # the paper's all lie from 0.49 to 0.57
+EXPONENT_RANGE = (0.47, 0.6)
+_SHARES, _SPLITS = 9, 13  # the paper's starts: the share of its inflow that a node takes, and the split of the rest
+_ITERATIONS = 14
+_KEPT = 4  # guesses carried from node to node
+_DISTINCT = 0.08  # in the logarithm of a coefficient
+
+
+class Guess(NamedTuple):
+    score: float  # less is better
+    coefficient: Floats
+    exponent: Floats
+
+
+def unit_flows(drops: Floats, exponent: Floats) -> Floats:
+    return np.asarray(np.sign(drops) * np.abs(drops) ** exponent, float)
+
+
+def asymmetry(ordered: Floats, axis: int) -> Floats:
+    """The paper's residual, of values sorted along `axis`: the k-th lowest plus the k-th highest, less twice the mean."""
+    return np.asarray(ordered + np.flip(ordered, axis) - 2 * ordered.mean(axis, keepdims=True), float)
+
+
+def sweep(days: Days, start: Guess, is_settled: Mask, is_exponent_free: Mask) -> list[Guess]:
+    """`start` has the coefficients of the pipes that are settled already."""
+    is_settled, guesses, drops = is_settled.copy(), [start], days.drops
+    for node in np.argsort(-days.heads.mean(axis=0), kind="stable"):
+        if not days.network.is_junction[node]:
+            continue
+        row = days.inflow[[node]]
+        pipes, signs = row.indices, row.data
+        known, free = pipes[is_settled[pipes]], pipes[~is_settled[pipes]]
+        found = []
+        for guess in guesses:
+            flows = guess.coefficient[known] * unit_flows(drops[:, known], guess.exponent[known])
+            supply = flows @ signs[is_settled[pipes]] + days.brought[:, node]
+            found += _extensions(
+                guess, supply, drops[:, free] * signs[~is_settled[pipes]], free, is_exponent_free[free]
+            )
+        guesses, is_settled[free] = _best_distinct(found), True
+    return guesses
+
+
+def _extensions(guess: Guess, supply: Floats, drops: Floats, free: Indexes, is_exponent_free: Mask) -> list[Guess]:
+    """`drops` are positive towards the node. All the starts are improved at once, by Gauss-Newton steps."""
+    count, size = len(free), max(float(np.abs(supply).mean()), 1e-9)
+    if not count:
+        return [guess._replace(score=guess.score + float(_score(supply[None], size)[0]))]
+    usual = np.maximum(np.abs(unit_flows(drops, guess.exponent[free])).mean(axis=0), 1e-6)
+    splits = np.random.default_rng(0).dirichlet(np.ones(count), _SPLITS if count > 1 else 1)
+    passed_on = size * (1 - np.linspace(0.02, 0.8, _SHARES))[:, None, None] * splits
+    logs = np.log(np.vstack([np.maximum(passed_on.reshape(-1, count), 1e-3 * size) / usual, guess.coefficient[free]]))
+    exponents, log_drops = np.tile(guess.exponent[free], (len(logs), 1)), np.log(np.maximum(np.abs(drops), 1e-9))
+    for iteration in range(_ITERATIONS + 1):
+        flows = np.exp(logs)[:, None] * unit_flows(drops, exponents[:, None])
+        outflows = supply + flows.sum(axis=2)
+        if iteration == _ITERATIONS:
+            break
+        order = np.argsort(outflows, axis=1)[..., None]
+        columns = np.concatenate([flows, flows * log_drops * is_exponent_free, outflows[..., None]], axis=2)
+        columns = asymmetry(np.take_along_axis(columns, order, 1), 1)
+        normal = columns.transpose(0, 2, 1) @ columns
+        variance = normal[:, -1, -1:] / len(supply) + (1e-9 * size) ** 2
+        ridge = variance * np.repeat([1.0, 1 / EXPONENT_DEVIATION**2], count)
+        pull = ridge * np.column_stack([0 * logs, (exponents - EXPONENT) * is_exponent_free])
+        step = -np.linalg.solve(
+            normal[:, :-1, :-1] + ridge[..., None] * np.eye(2 * count), normal[:, :-1, -1:] + pull[..., None]
+        )[..., 0]
+        logs += np.clip(step[:, :count], -0.3, 0.3)
+        exponents = np.where(is_exponent_free, np.clip(exponents + step[:, count:], *EXPONENT_RANGE), exponents)
+    scores, found = _score(outflows, size), []
+    for best in np.argsort(scores):
+        coefficient, exponent = guess.coefficient.copy(), guess.exponent.copy()
+        coefficient[free], exponent[free] = np.exp(logs[best]), exponents[best]
+        found.append(Guess(guess.score + float(scores[best]), coefficient, exponent))
+    return _best_distinct(found)
+
+
+def _score(outflows: Floats, size: float) -> Floats:
+    """The logarithm of the asymmetry, with a charge for a junction that would supply water."""
+    squares = (asymmetry(np.sort(outflows, axis=1), 1) ** 2).mean(axis=1) + np.minimum(outflows.mean(axis=1), 0) ** 2
+    return np.asarray(np.log(squares + (1e-8 * size) ** 2), float)
+
+
+def _best_distinct(guesses: list[Guess]) -> list[Guess]:
+    kept: list[Guess] = []
+    for guess in sorted(guesses, key=lambda each: each.score):
+        if all(np.abs(np.log(guess.coefficient / other.coefficient)).max() > _DISTINCT for other in kept):
+            kept.append(guess)
+            if len(kept) == _KEPT:
+                break
+    return kept

@@ -1,0 +1,52 @@
+"""The station's alarms: feeds the engine, records its events, and saves it for the next start."""
+
+from collections.abc import Callable, Iterator
+
+from service.alarms import sources
+from service.alarms.definition import Condition
+from service.alarms.engine import Alarm, AlarmEngine, Instant
+from service.clock import Clock
+from service.config.station import Config
+from service.control.model_feed import ModelNews
+from service.control.snapshot import Snapshot
+from service.events import Event
+from service.store.recorder import Recorder
+from service.zones.settings import input_tags
+
+_STATE = ("alarms", "")  # the key and identity
+
+
+class AlarmKeeper:
+    """For the control loop's thread, except `listed`, which is replaced whole."""
+
+    def __init__(self, config: Config, clock: Clock, recorder: Recorder) -> None:
+        self._config, self._clock, self._recorder = config, clock, recorder
+        self._zone_inputs = frozenset(input_tags(config))
+        self._engine = AlarmEngine(config.alarms.definitions)
+        self._engine.restore(self._now(), recorder.load_state(*_STATE) or [])
+        self.listed: list[Alarm] = self._engine.alarms
+
+    def update(self, snapshot: Snapshot, model: ModelNews | None, *, is_serving: bool = True) -> None:
+        self.act(lambda engine, now: engine.update(now, self._conditions(snapshot, model, is_serving)))
+
+    def act(self, action: Callable[[AlarmEngine, Instant], list[Event]]) -> None:
+        events = action(self._engine, self._now())
+        self.listed = self._engine.alarms
+        if events:
+            self._recorder.save_state(*_STATE, self._engine.state())
+        for event in events:
+            self._recorder.add_event(event)
+
+    def _now(self) -> Instant:
+        return Instant(self._clock.now(), self._clock.monotonic())
+
+    def _conditions(self, snapshot: Snapshot, model: ModelNews | None, is_serving: bool) -> Iterator[Condition]:
+        yield from sources.link_conditions(snapshot, self._zone_inputs)
+        for name, zone in snapshot.zones.items():
+            yield from sources.zone_conditions(self._config, name, zone)
+        if model:
+            yield from sources.model_conditions(self._config, snapshot, model)
+        if problem := self._recorder.problem:
+            yield Condition("storage_failed", "storage", {"reason": problem})
+        if not is_serving:
+            yield Condition("http_failed", "http")

@@ -1,0 +1,120 @@
+"""The station as a whole, and its tags."""
+
+from importlib.metadata import version
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from service.api.access import Viewer
+from service.api.backend import Api
+from service.api.schema import Reply, Timestamp
+from service.config.http import Role
+
+router = APIRouter(tags=["Station"])
+_VERSION = version("farpoint")
+
+
+class LinkReply(Reply):
+    connected: bool
+    reason: str | None
+    """Why it is not connected."""
+    since: Timestamp
+    clock_skew_s: float | None = Field(examples=[0.4])
+    """By which the PLC's clock is ahead."""
+
+
+class StageReply(Reply):
+    name: str = Field(examples=["hydraulics"])
+    last_success: Timestamp | None
+    duration_s: float | None = Field(examples=[0.02])
+    error: str | None
+
+
+class ModelReply(Reply):
+    problem: str | None
+    """Why the worker as a whole is not running."""
+    restarts: int
+    stages: list[StageReply]
+
+
+class StorageReply(Reply):
+    problem: str | None
+    """Why nothing is being stored."""
+    size_bytes: int = Field(examples=[48_000_000])
+
+
+class CallerReply(Reply):
+    name: str | None = Field(examples=["night-shift"])
+    role: Role
+
+
+class Status(Reply):
+    version: str = Field(examples=["0.1.0"])
+    time: Timestamp
+    started_at: Timestamp
+    timezone: str = Field(examples=["Asia/Tokyo"])
+    cycle_s: float = Field(examples=[60.0])
+    clock_speed: float = Field(examples=[1.0])
+    """Station seconds in a real second. Above 1 only in the demo."""
+    last_cycle_at: Timestamp | None
+    cycles: int
+    missed_cycles: int
+    link: LinkReply
+    storage: StorageReply
+    model: ModelReply | None
+    """Null where there is no `[model]`."""
+    active_alarms: int
+    unacknowledged_alarms: int
+    caller: CallerReply
+    """Whom this request's token stands for."""
+
+
+class TagReply(Reply):
+    name: str = Field(examples=["outlet"])
+    value: float | None = Field(examples=[0.41])
+    """In the tag's own unit."""
+    unit: str = Field(examples=["MPa"])
+    fault: str | None
+    last_good_at: Timestamp | None
+
+
+@router.get("/status")
+async def get_status(api: Api, caller: Viewer) -> Status:
+    """The link to the PLC, the loop, the disk, the model and the count of alarms."""
+    station = api.station
+    snapshot, alarms, worker = station.snapshot, station.alarms.listed, station.worker
+    link, model = snapshot.link, None
+    if worker:
+        stages = [
+            StageReply(name=it.name, last_success=it.last_success, duration_s=it.duration, error=it.error)
+            for it in worker.stages.values()
+        ]
+        model = ModelReply(problem=worker.problem, restarts=worker.restarts, stages=stages)
+    return Status(
+        version=_VERSION,
+        time=api.clock.now(),
+        started_at=station.started_at,
+        timezone=api.config.timezone,
+        cycle_s=api.config.cycle,
+        clock_speed=api.clock.speed,
+        last_cycle_at=next(iter(snapshot.zones.values())).time,
+        cycles=snapshot.counters.cycles,
+        missed_cycles=snapshot.counters.missed_cycles,
+        link=LinkReply(connected=link.connected, reason=link.reason, since=link.since, clock_skew_s=link.clock_skew),
+        storage=StorageReply(problem=api.recorder.problem, size_bytes=api.recorder.size_bytes),
+        model=model,
+        active_alarms=sum(alarm.annunciated for alarm in alarms),
+        unacknowledged_alarms=sum(alarm.awaits_acknowledgement for alarm in alarms),
+        caller=CallerReply(name=caller.name, role=caller.role),
+    )
+
+
+@router.get("/tags")
+async def list_tags(api: Api) -> list[TagReply]:
+    """Each tag's last poll."""
+    replies = []
+    for name, tag in api.station.snapshot.tags.items():
+        settings = api.config.tags[name]
+        value = None if tag.value is None else settings.parsed_unit.from_si(tag.value)
+        replies.append(TagReply(name=name, value=value, unit=settings.unit, fault=tag.fault, last_good_at=tag.time))
+    return replies

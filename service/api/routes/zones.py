@@ -1,0 +1,132 @@
+"""The zones: their state, tomorrow's schedule, and what an operator can change."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter
+from pydantic import Field
+
+from controllers.modes import Mode
+from service.api import limits
+from service.api.access import Caller, Operator
+from service.api.backend import Api, Backend
+from service.api.errors import invalid, not_found
+from service.api.names import ZoneName
+from service.api.schema import Body, Number, Reply, Timestamp
+from service.api.zone_replies import ZoneReply, zone_reply
+from service.control import commands
+from service.zones.standing import Override, StandingOrders
+
+router = APIRouter(prefix="/zones", tags=["Zones"])
+
+
+class ModeRequest(Body):
+    mode: Literal["shadow", "auto", "manual"]
+    setpoint_m: Number | None = Field(None, examples=[None])
+    """For manual mode. Left out, the setpoint stays where it is."""
+
+
+class TargetRequest(Body):
+    target_m: Number | None = Field(examples=[27.0])
+    """It replaces the configured target and its schedule. Null goes back to them."""
+    end_point: str | None = Field(None, examples=["hilltop"])
+    """Needed if the zone has several."""
+
+
+class OverrideRequest(Body):
+    duration_s: Number | None = Field(None, gt=0, examples=[7200.0])
+    """By default and at most, the configured `lasts`."""
+
+
+class Changed(Reply):
+    saved: bool
+    """False if the disk has failed: the change is in force, but would not outlive a restart."""
+    zone: ZoneReply
+
+
+class ScheduleItem(Reply):
+    time: Timestamp
+    flow_m3_s: float = Field(examples=[0.048])
+    target_m: float = Field(examples=[25.0])
+    setpoint_m: float = Field(examples=[40.6])
+
+
+class Schedule(Reply):
+    items: list[ScheduleItem]
+    """Every half hour. Empty until a day of flow has been seen."""
+
+
+@router.get("")
+async def list_zones(api: Api) -> list[ZoneReply]:
+    """Every zone: its mode, its setpoint and why, and its end points."""
+    snapshot = api.station.snapshot
+    return [zone_reply(api.config, snapshot, name) for name in api.config.zones]
+
+
+@router.get("/{zone:path}/schedule")
+async def get_schedule(api: Api, zone: ZoneName) -> Schedule:
+    """The next 24 hours of forecast flow, and the setpoints that it implies."""
+    rows = await asyncio.wrap_future(api.station.schedule(zone))
+    items = (
+        ScheduleItem(time=time, flow_m3_s=it.flow, target_m=it.target, setpoint_m=it.setpoint) for time, it in rows
+    )
+    return Schedule(items=list(items))
+
+
+@router.put("/{zone:path}/mode")
+async def set_mode(api: Api, operator: Operator, zone: ZoneName, body: ModeRequest) -> Changed:
+    """Ask for a mode. The setpoint moves within its rate limits in every one."""
+    settings, mode, state = api.config.zones[zone], Mode(body.mode), api.station.snapshot.zones[zone]
+    setpoint = body.setpoint_m
+    if mode is Mode.MANUAL and setpoint is None and state.decision and state.mode in (Mode.AUTO, Mode.FALLBACK):
+        # Put into the orders, so that it outlives a restart. A fire's raise is added to it again while that lasts.
+        for_fire = settings.fire.raise_by if Override.FIRE in state.orders.overrides else 0.0
+        setpoint = max(state.decision.setpoint - for_fire, settings.minimum)
+    return await _change(api, operator, zone, lambda orders: commands.set_mode(settings, orders, mode, setpoint))
+
+
+@router.put("/{zone:path}/target")
+async def set_target(api: Api, operator: Operator, zone: ZoneName, body: TargetRequest) -> Changed:
+    """Change an end point's target."""
+    settings = api.config.zones[zone]
+    if body.end_point is None and len(settings.end_points) > 1:
+        raise invalid("end_point", "This zone has several end points.", "Name one.")
+    if (end := body.end_point or next(iter(settings.end_points))) not in settings.end_points:
+        raise not_found("end point", end, settings.end_points)
+    return await _change(api, operator, zone, lambda orders: commands.set_target(settings, orders, end, body.target_m))
+
+
+@router.put("/{zone:path}/overrides/{kind}")
+async def start_override(
+    api: Api, operator: Operator, zone: ZoneName, kind: Override, body: OverrideRequest | None = None
+) -> Changed:
+    """Raise the targets for a fire, or lower them for a drought, for a time. Asking again renews it."""
+    settings, seconds = api.config.zones[zone], body.duration_s if body else None
+    return await _change(
+        api, operator, zone, lambda orders: commands.start_override(settings, orders, kind, seconds, operator.actor)
+    )
+
+
+@router.delete("/{zone:path}/overrides/{kind}")
+async def end_override(api: Api, operator: Operator, zone: ZoneName, kind: Override) -> Changed:
+    """End an override early."""
+    return await _change(api, operator, zone, lambda orders: commands.end_override(orders, kind))
+
+
+@router.get("/{zone:path}")
+async def get_zone(api: Api, zone: ZoneName) -> ZoneReply:
+    """One zone."""
+    return zone_reply(api.config, api.station.snapshot, zone)
+
+
+async def _change(
+    api: Backend, operator: Caller, zone: str, decide: Callable[[StandingOrders], commands.Change]
+) -> Changed:
+    await asyncio.wrap_future(api.station.change(zone, operator.actor, decide))
+    cycle = asyncio.wrap_future(api.station.next_cycle())
+    saved = await api.saved()
+    with suppress(TimeoutError):  # the answer then shows the zone as it was, with the new orders
+        await asyncio.wait_for(cycle, limits.CYCLE_SECONDS)
+    return Changed(saved=saved, zone=zone_reply(api.config, api.station.snapshot, zone))

@@ -1,0 +1,81 @@
+"""`farpoint check`."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError
+from service.checks.findings import Finding, Outcome
+from service.cli.output import JsonOption, print_json, say
+
+if TYPE_CHECKING:
+    from service.config.station import Config
+
+_FAILED = 1  # exit status
+
+
+def command(
+    config: Annotated[Path, typer.Argument(help="The station's configuration.")],
+    accept_nodes: Annotated[
+        bool,
+        typer.Option(
+            "--accept-nodes",
+            help="Take node ids that have come to mean other variables as right. Stop the service first.",
+        ),
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Verify the configuration, the network file, the connection and every tag, without writing to the PLC."""
+    from service.checks.box import check_box
+    from service.config.load import in_settings, load_config
+    from service.logs import silence_opcua_library
+
+    findings: list[Finding] = []
+
+    def report(finding: Finding) -> None:
+        findings.append(finding)
+        if not as_json:
+            say(f"{finding.outcome:<8} {finding.subject}: {finding.message}")
+
+    silence_opcua_library()
+    loaded = load_config(config)
+    report(Finding("configuration", Outcome.OK, f"{config} is valid, with a cycle of {loaded.cycle:g} s."))
+    for finding in check_box(loaded):
+        report(finding)
+    try:
+        asyncio.run(_check_link(loaded, accept_nodes, report))
+    except InputError as error:
+        report(Finding("opcua", Outcome.FAILED, str(in_settings(config, error))))
+    count = Counter(finding.outcome for finding in findings)
+    if as_json:
+        print_json({"ok": not count[Outcome.FAILED], "checks": [asdict(finding) for finding in findings]})
+    else:
+        tally = f"Failures: {count[Outcome.FAILED]}. Warnings: {count[Outcome.WARNING]}."
+        say(f"\n{'Not ready' if count[Outcome.FAILED] else 'Ready'}. {tally} Nothing was written to the PLC.")
+    raise typer.Exit(_FAILED if count[Outcome.FAILED] else 0)
+
+
+async def _check_link(config: "Config", accept_nodes: bool, report: Callable[[Finding], None]) -> None:
+    from contextlib import suppress
+
+    from service.checks.link import check_link
+    from service.config.opcua import link_settings
+    from service.opcua.bindings import Identities
+    from service.opcua.link import IDENTITIES_KEY
+    from service.store import custody
+
+    settings, stored = link_settings(config.opcua), Identities()
+    with suppress(InputError), custody.existing(config.data_dir) as store:
+        stored = store.state.load(IDENTITIES_KEY, settings.endpoint) or {}
+    seen = Identities() if accept_nodes else dict(stored)
+    async for finding in check_link(config, settings, seen):
+        report(finding)
+    if changed := [node for node, identity in seen.items() if stored.get(node, identity) != identity]:
+        with custody.exclusive(config.data_dir), custody.existing(config.data_dir) as store:
+            store.state.save(IDENTITIES_KEY, settings.endpoint, stored | seen)
+        report(Finding("nodes", Outcome.OK, f"Accepted as they are now: {', '.join(changed)}."))

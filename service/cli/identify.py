@@ -1,0 +1,89 @@
+"""`farpoint identify`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError
+from models.readings import Quantity, Reading
+from service.cli.output import JsonOption, print_json, print_table, progress, say, warn
+from service.cli.table_options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    QuantityOption,
+    SheetOption,
+    StartOption,
+    TimezoneOption,
+)
+from service.files.tables.options import TableOptions
+from service.files.writing import check_outputs
+
+if TYPE_CHECKING:
+    from models.network import Network
+    from models.symmetry.identify import Identification
+
+
+def command(
+    network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
+    readings: Annotated[Path, typer.Argument(help="Every node's head and the inflow, at one hour of many days.")],
+    fit_exponents: Annotated[bool, typer.Option("--fit-exponents", help="Fit each pipe's exponent too.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Write coefficients, exponents and outflows here.")] = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    timezone: TimezoneOption = None,
+    start: StartOption = None,
+    quantity: QuantityOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Pipe coefficients and node outflows from heads alone, if demand varies symmetrically."""
+    from models.symmetry.identify import identify
+    from service.calibration.reports import symmetry_report
+    from service.files.network import read_network
+    from service.files.readings import read_readings
+    from service.files.results import write_readings
+
+    check_outputs([out], [network, readings])
+    model = read_network(network, encoding)
+    measured = read_readings(
+        readings, model, TableOptions(encoding, sheet, decimal, date_order, timezone, start, quantity)
+    )
+    try:
+        with progress("Identifying") as show:
+            found = identify(model, measured, fit_exponents=fit_exponents, progress=show)
+    except InputError as error:
+        raise error.located(readings) from None
+    if out is not None:
+        write_readings(out, _results(model, found))
+    report = symmetry_report(model, found)
+    for warning in report.warnings:
+        warn(warning)
+    if as_json:
+        return print_json(report.model_dump(mode="json"))
+    say(f"From {report.days} days, for q = S dh^e in m3/s and m:")
+    rows = [
+        (
+            it.id,
+            f"{it.coefficient:.5g}",
+            f"{it.exponent:.4f}",
+            f"{it.relative_deviation:.2%}" if it.identified else "not identified",
+        )
+        for it in report.pipes
+    ]
+    print_table(("pipe", "S", "e", "deviation of S"), rows)
+    say()
+    return print_table(("node", "mean outflow, m3/s"), [(it.id, f"{it.mean_outflow_m3_s:.5g}") for it in report.nodes])
+
+
+def _results(network: "Network", found: "Identification") -> Iterator[Reading]:
+    for pipe, coefficient, exponent in zip(found.pipes, found.coefficient, found.exponent, strict=True):
+        yield Reading(found.times[0], network.link_ids[pipe], Quantity.COEFFICIENT, coefficient)
+        yield Reading(found.times[0], network.link_ids[pipe], Quantity.EXPONENT, exponent)
+    for time, outflows in zip(found.times, found.outflows, strict=True):
+        yield from (
+            Reading(time, name, Quantity.DEMAND, flow) for name, flow in zip(network.node_ids, outflows, strict=True)
+        )

@@ -1,0 +1,1 @@
+"""The control loop, and the daemon that assembles the station around it."""

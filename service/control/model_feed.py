@@ -1,0 +1,57 @@
+"""What the control loop takes from the model: pressures at end points with no sensor, and news for alarms."""
+
+from dataclasses import dataclass, replace
+
+from service.calibration.documents import CalibrationSummary
+from service.config.station import Config
+from service.control.zones import Zones
+from service.quality.documents import QualitySummary
+from service.worker.documents import HydraulicState, LowestPressure
+from service.worker.supervisor import Supervisor
+
+_MISSED_RUNS = 3
+_USUAL_WORK = 10.0  # real s that a run may take
+
+
+@dataclass(frozen=True)
+class ModelNews:
+    """A result that is stale is None."""
+
+    problem: str | None = None
+    lowest: LowestPressure | None = None
+    quality: QualitySummary | None = None
+    suspect_sensors: tuple[str, ...] = ()
+
+
+class ModelFeed:
+    """Results are unpacked on the supervisor's thread, since that takes milliseconds on a large network."""
+
+    def __init__(self, config: Config, worker: Supervisor, zones: Zones) -> None:
+        assert config.model is not None
+        self._interval, self._worker, self._zones = config.model.interval, worker, zones
+        self._latest = 0.0, ModelNews()
+        worker.after_run.append(self._unpack)
+
+    def news(self, now: float, speed: float) -> ModelNews:
+        solved_at, news = self._latest
+        errors = (f"{status.name}: {status.error}" for status in self._worker.stages.values() if status.error)
+        problem = self._worker.problem or next(errors, None)
+        is_current = now - solved_at <= _MISSED_RUNS * (self._interval + _USUAL_WORK * speed)
+        return replace(news, problem=problem) if is_current else ModelNews(problem)
+
+    def _unpack(self) -> None:
+        results = self._worker.results
+        if (hydraulics := results.get(HydraulicState)) is None:
+            return
+        state, quality, calibration = hydraulics.document, results.get(QualitySummary), results.get(CalibrationSummary)
+        self._latest = (
+            hydraulics.computed_at,
+            ModelNews(
+                lowest=None if state.missing_tags else state.lowest,
+                quality=quality.document if quality and quality.computed_at >= hydraulics.computed_at else None,
+                suspect_sensors=tuple(calibration.document.suspect_sensors) if calibration else (),
+            ),
+        )
+        # With a boundary missing, the model is not solved at the outlet pressure that the controller would pair it with.
+        pressures = {} if state.missing_tags else state.end_points
+        self._zones.modelled = {node: (hydraulics.computed_at, pressure) for node, pressure in pressures.items()}

@@ -1,0 +1,91 @@
+"""The simulated PLC's program, which keeps the contract of docs/plc.md, and the mishaps that can be set off in it."""
+
+from dataclasses import dataclass
+
+from service.simulator.configuration import TEMPERATURE_TAG, limits
+from service.simulator.layout import Instrument, ZonePlan, feed_tag, zone_tag
+from service.simulator.messages import Mishap
+from service.simulator.plant import Plant
+
+_RISE, _FALL = 6.0 / 60, 3.0 / 60  # m/s; a little wider than Farpoint's own limits
+_LONGEST_COUNT = 32767
+
+
+@dataclass
+class _Watchdog:
+    count: float = 0.0
+    quiet: float = float("inf")  # s since the count last changed
+
+
+class Program:
+    """`values` holds every tag in SI units. The client writes there too, and None is a bad status."""
+
+    def __init__(self, plant: Plant, watchdog: float = 180.0) -> None:
+        self.plant, self._timeout = plant, watchdog
+        self.values: dict[str, float | None] = {}
+        self.forced: dict[str, float | None] = {}  # shown in place of what is measured
+        self.stuck: set[str] = set()  # feeds that do not move
+        self.mishaps: set[Mishap] = set()
+        self._zones = plant.layout.zones
+        self._watchdogs = {zone.name: _Watchdog() for zone in self._zones}
+        self._working = {feed.name: feed.fixed for zone in self._zones for feed in zone.feeds}
+        self._scans = 0
+        for zone in self._zones:
+            self.values |= {feed_tag(feed, "setpoint"): feed.fixed for feed in zone.feeds}
+            self.values |= {
+                zone_tag(zone, "remote_enable"): float(zone.is_controllable),
+                zone_tag(zone, "heartbeat"): 0.0,
+            }
+            if zone.pump_curve:
+                self.values |= {zone_tag(zone, "running"): len(zone.feeds[0].links), zone_tag(zone, "speed"): 1.0}
+        self._publish()
+
+    def scan(self, seconds: int) -> None:
+        running = {}
+        for zone in filter(lambda zone: zone.is_controllable, self._zones):
+            is_remote, (low, high), first = (
+                self._is_remote(zone, seconds),
+                limits(self.plant.layout, zone),
+                zone.feeds[0],
+            )
+            for feed in zone.feeds:
+                asked, shift = self.values[feed_tag(feed, "setpoint")], feed.fixed - first.fixed
+                wanted = min(max(asked, low + shift), high + shift) if is_remote and asked else feed.fixed
+                before = self._working[feed.name]
+                self._working[feed.name] = min(max(wanted, before - _FALL * seconds), before + _RISE * seconds)
+            if zone.pump_curve:
+                count = self.values[zone_tag(zone, "running")] if is_remote else None
+                running[first.name] = min(max(round(count or len(first.links)), 1), len(first.links))
+        moving = {name: self._working[name] for name in self.plant.outlets if name not in self.stuck}
+        self.plant.step(seconds, moving, running)
+        self._scans += 1
+        self._publish()
+
+    def set_mishap(self, mishap: Mishap, *, is_on: bool) -> None:
+        """In the first zone. A stopped PLC is the server's to act on."""
+        plant, zone = self.plant, self._zones[0]
+        if is_on == (mishap in self.mishaps):
+            return
+        self.mishaps ^= {mishap}
+        if mishap is Mishap.OPEN_HYDRANT:
+            plant.draws = plant.hydrant(zone) if is_on else {}
+        elif mishap is Mishap.CLOSED_MAIN:
+            plant.shut = dict.fromkeys(plant.shut, False)
+            if is_on and (main := plant.main(zone)) is not None:
+                plant.shut[main] = True
+        elif mishap is Mishap.CUT_TELEMETRY:
+            tags = [plant.layout.tag(Instrument.PRESSURE, node) for node in zone.measured_ends]
+            self.forced = dict.fromkeys(tags) if is_on else {}
+
+    def _is_remote(self, zone: ZonePlan, seconds: int) -> bool:
+        watchdog, count = self._watchdogs[zone.name], self.values[zone_tag(zone, "heartbeat")] or 0.0
+        watchdog.count, watchdog.quiet = count, 0.0 if count != watchdog.count else watchdog.quiet + seconds
+        return bool(count and self.values[zone_tag(zone, "remote_enable")]) and watchdog.quiet <= self._timeout
+
+    def _publish(self) -> None:
+        self.values |= self.plant.readings()
+        self.values[TEMPERATURE_TAG] = self.plant.temperature
+        for zone in self._zones:
+            self.values |= {feed_tag(feed, "working"): self._working[feed.name] for feed in zone.feeds}
+            self.values[zone_tag(zone, "plc_heartbeat")] = self._scans % _LONGEST_COUNT + 1
+        self.values |= self.forced

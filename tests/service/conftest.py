@@ -1,0 +1,1 @@
+from tests.peers.fixtures import node_plc, plc, proxy, shared_plc  # noqa: F401

@@ -1,0 +1,48 @@
+"""The loop's pace, its events and its reading back, on a clock that the test moves."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from service.control.conditions import Condition, Conditions
+from service.control.pace import Pace
+from service.control.read_back import Finding, ReadBack
+from service.events import Severity
+
+
+def test_an_overrun_skips_cycles_and_keeps_the_grid():
+    pace = Pace(10)
+    pace.start_cycle(100)
+    pace.start_cycle(135)
+    assert (pace.missed, pace.lateness, pace.due) == (2, 25, 140)
+
+
+def test_an_extra_cycle_does_not_move_the_regular_ones():
+    pace = Pace(900)
+    pace.start_cycle(0)
+    pace.add_cycle(5)
+    assert pace.due == 5
+    pace.start_cycle(5)
+    assert (pace.due, pace.missed) == (900, 0)
+
+
+@pytest.mark.parametrize("period", [2, 7, 50, 1200])
+def test_a_fault_that_flickers_for_an_hour_gives_few_events_and_is_said_to_be_over(period):
+    events, clock = [], SimpleNamespace(now=lambda: 0.0, monotonic=lambda: tick / 10)
+    conditions = Conditions(SimpleNamespace(add_event=events.append), clock)
+    fault = Condition("fault", Severity.WARNING, "over", "{} is well.")
+    for tick in range(36000 + 6100):
+        conditions.update(fault, "flow", f"It reads {tick}." if tick < 36000 and tick % period == 0 else None)
+    assert len(events) <= 20
+    assert [event.kind for event in events] == ["fault", "over"] * (len(events) // 2)
+
+
+def test_a_gateways_cache_may_lag_for_a_while_but_not_for_ever():
+    read_back = ReadBack()
+    read_back.judge(0, 45.0, is_zero=False)
+    read_back.wrote(0, 44.0)
+    read_back.wrote(1, 43.0)
+    assert {read_back.judge(2, value, is_zero=False) for value in (45.0, 44.0, 43.02)} == {Finding.OURS}
+    assert read_back.judge(60, 44.0, is_zero=False) is Finding.FOREIGN
+    read_back.release()
+    assert read_back.judge(61, 30.0, is_zero=False) is Finding.OURS
