@@ -13,7 +13,8 @@ from controllers.signals import EndPointState, Fault, Finding, Trouble
 from controllers.supply import SLOW_CYCLE, Moment, Supply
 
 # The setpoint has some play, since smaller moves would only wear the valve. It is the sum of these shares of the
-# loss's jitter from cycle to cycle, of its deviation between a logger's reports or while they are overdue, and of the margin.
+# loss's jitter from cycle to cycle, of its deviation between a logger's reports or while they are overdue, and of
+# the margin.
 _PLAY, _LOGGER_PLAY, _BLIND_PLAY, _MARGIN_PLAY = 0.5, 0.08, 0.4, 0.015
 _USUAL_AGE = 0.5  # of the time between samples
 _MOST_PLAY = 0.5  # m

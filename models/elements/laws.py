@@ -1,9 +1,10 @@
 """Head loss in a pipe with its derivatives, in SI units but with EPANET's own constants, since it is EPANET's
 solution that they differentiate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Floats, Indexes
 from models.epanet.codes import Formula, Option
@@ -74,7 +75,7 @@ def manning(roughness: Floats, diameter: Floats, length: Floats) -> tuple[Floats
     return np.sqrt(diameter ** (16 / 3) / (10.29 * roughness**2 * length)), 0.5
 
 
-def _darcy_factor(reynolds: Floats, relative: Floats) -> Floats:
+def _darcy_factor(reynolds: NDArray[Any], relative: NDArray[Any]) -> NDArray[Any]:
     """Hagen-Poiseuille, Swamee-Jain, and Dunlop's cubic between. It takes complex numbers, to be differentiated."""
     number = reynolds.real
     smooth = 5.74 / np.where(number >= _TURBULENT, reynolds, _TURBULENT) ** 0.9

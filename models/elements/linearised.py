@@ -83,7 +83,8 @@ class Response:
         blocks = (
             (g, start, start), (g, end, end), (-g, start, end), (-g, end, start), (outflow_slopes, own, own),
             (ones, start[valves], extra), (-ones, end[valves], extra),
-            (ones * (kinds != LinkKind.PRV), extra, start[valves]), (-ones * (kinds != LinkKind.PSV), extra, end[valves]),
+            (ones * (kinds != LinkKind.PRV), extra, start[valves]),
+            (-ones * (kinds != LinkKind.PSV), extra, end[valves]),
         )  # fmt: skip
         values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
         self._unknowns = np.concatenate([own, extra])

@@ -49,7 +49,8 @@ class Controls:
     def _take_control(self, number: int) -> None:
         project = self._project
         kind, link, setting, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_double(), ctypes.c_int()
-        time = project.number("getcontrol", number, *map(ctypes.byref, (kind, link, setting, node)))
+        outputs: tuple[ctypes.c_int | ctypes.c_double, ...] = kind, link, setting, node
+        time = project.number("getcontrol", number, *(ctypes.byref(each) for each in outputs))
         index = link.value - 1
         if kind.value not in (_TIMER, _TIME_OF_DAY):
             self._switches.append(("setcontrolenabled", number, {index}))

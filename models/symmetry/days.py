@@ -101,7 +101,7 @@ def _heads(network: Network, table: Table) -> tuple[Floats, Floats, Floats, list
         problem = f"heads are missing at {names or 'every node'}, which leaves {is_whole.sum()} whole days"
         raise InputError(
             problem,
-            cure=f"The method needs every node on {FEWEST_DAYS} days or more. With fewer sensors, use `farpoint calibrate`.",
+            cure=f"Give every node on {FEWEST_DAYS} days or more. With fewer sensors, use `farpoint calibrate`.",
         )
     if len(times) < FEWEST_DAYS:
         raise InputError(

@@ -26,7 +26,7 @@ def unit_flows(drops: Floats, exponent: Floats) -> Floats:
 
 
 def asymmetry(ordered: Floats, axis: int) -> Floats:
-    """The paper's residual, of values sorted along `axis`: the k-th lowest plus the k-th highest, less twice the mean."""
+    """The paper's residual, of values sorted along `axis`: k-th lowest plus k-th highest, less twice the mean."""
     return np.asarray(ordered + np.flip(ordered, axis) - 2 * ordered.mean(axis, keepdims=True), float)
 
 

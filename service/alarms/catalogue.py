@@ -116,7 +116,7 @@ _BOX = (
         on_delay=15 * _MINUTE, explained_by=("storage_failed",), station_wide=True,
     ),
     Definition(
-        "unwatched_low_pressure", _LOW, "The model puts {part}, which has no sensor, at {amount}: under every target.",
+        "unwatched_low_pressure", _LOW, "The model puts {part}, with no sensor, at {amount}: under every target.",
         "Check it with a logger, or make it an end point.",
         on_delay=30 * _MINUTE, off_delay=30 * _MINUTE, deadband=1.0, dimension=Dimension.HEAD,
         explained_by=(*_BLIND, "model_failed"),

@@ -34,7 +34,7 @@ def build_app(backend: Backend, routers: Sequence[APIRouter] = ()) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = backend
+    app.state.backend, app.state.is_demo = backend, bool(routers)  # only the demo adds routes
     add_error_handlers(app)
     for router in (*(import_module(f"service.api.routes.{name}").router for name in ROUTES), *routers):
         app.include_router(router, prefix=PREFIX, dependencies=[Depends(_BEARER)], responses=ERROR_RESPONSES)

@@ -61,6 +61,7 @@ class FindingReply(Reply):
     code: str = Field(examples=["flow_step"])
     """As in the catalogue of alarms."""
     message: str
+    parameters: dict[str, str | float | None]
 
 
 class WorthReply(Reply):
@@ -163,7 +164,9 @@ def _add_present(reply: ZoneReply, config: Config, decision: Decision) -> None:
     reply.runs_on_forecast = decision.is_flow_forecast
     reply.pumps = staging and PumpsReply(running=staging.running, speed=staging.speed, power_kw=staging.power / 1000)
     conditions = conditions_of(config, reply.name, decision.findings)
-    reply.findings = [FindingReply(code=condition.code, message=describe(condition)) for condition in conditions]
+    reply.findings = [
+        FindingReply(code=it.code, message=describe(it), parameters=dict(it.parameters)) for it in conditions
+    ]
     if end.friction is not None and end.need is not None:
         reply.breakdown = Breakdown(
             target_m=end.target,

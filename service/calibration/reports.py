@@ -41,7 +41,7 @@ def calibration_report(
         suspect_sensors=[it.id for it in residuals if it.is_suspect],
         pressure_error_before_m=pressure_error(residuals, is_after=False),
         pressure_error_m=pressure_error(residuals),
-        next_logger=site and LoggerAdvice(node=site.node, deviation_m=site.deviation),
+        next_logger=LoggerAdvice(node=site.node, deviation_m=site.deviation) if site else None,
         warnings=warnings,
     )  # fmt: skip
 

@@ -63,7 +63,7 @@ class CalibrationStage(Stage):
                 grouping = read_groups(settings.groups, network) if settings.groups else settings.group_by
                 self._parameters = Parameters(network, settings.fit, grouping)
                 if len(self._parameters) > _MOST_PARAMETERS:
-                    problem = f"this makes {len(self._parameters)} parameters, and the service carries {_MOST_PARAMETERS} at most"
+                    problem = f"this makes over {_MOST_PARAMETERS} parameters, which is more than the service carries"
                     raise InputError(problem, cure="Use wider groups, or `farpoint calibrate`.")
             except InputError as error:
                 raise error.located(place="named under [model.calibration]") from None
@@ -115,7 +115,8 @@ class CalibrationStage(Stage):
             summary = self._carried.summary.model_copy(
                 update={"held": False, "state": "Calibrations may be adopted again."}
             )
-            return self._keep(context, self._carried.model_copy(update={"summary": summary}))
+            self._keep(context, self._carried.model_copy(update={"summary": summary}))
+            return None
         estimate = np.zeros(len(self._carried.mean))
         if question.id is not None:
             if (record := context.store.records.get(HISTORY_RECORDS, question.id)) is None:

@@ -129,20 +129,18 @@ def _print(report: "CalibrationReport") -> None:
     print_table(("unknown", "group", "members", "in the file", "estimate", "95% interval", ""), rows)
     sensors = sorted(report.sensors, key=lambda it: (it.unit, -it.rms_after))[:_MOST_ROWS]
     say()
-    rows = [
-        (it.id, it.readings, f"{it.rms_before:.3g}", f"{it.rms_after:.3g}", f"{it.bias_after:+.2g}", it.unit, "")
+    residuals = [
+        (it.id, it.readings, f"{it.rms_before:.3g}", f"{it.rms_after:.3g}", f"{it.bias_after:+.2g}", it.unit)
         for it in sensors
     ]
-    print_table(("sensor", "readings", "rms before", "rms after", "bias after", "unit", ""), rows)
+    print_table(("sensor", "readings", "rms before", "rms after", "bias after", "unit"), residuals)
     if len(parameters) < len(report.parameters) or len(sensors) < len(report.sensors):
         say(f"The tables show {_MOST_ROWS} rows at most; --json gives all.")
     if report.pressure_error_m is not None:
         say(f"\nPressure error: {report.pressure_error_before_m:.3g} m before, {report.pressure_error_m:.3g} m after.")
     for sensor in filter(lambda it: it.suspect, report.sensors):
         reads = f"{sensor.bias_after:+.3g} {sensor.unit} from the model"
-        say(
-            f"Sensor {sensor.id} looks faulty: it reads {reads}, which no parameter explains. It was given almost no weight."
-        )
+        say(f"Sensor {sensor.id} looks faulty: it reads {reads}, and was given almost no weight.")
     if report.undetermined:
         count = f"{len(report.undetermined)} of the {len(report.parameters)} parameters"
         say(f"The sensors cannot determine {count}: {name_some(report.undetermined)}.")

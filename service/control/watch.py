@@ -77,7 +77,7 @@ class Watch:
             own.certificate.not_valid_after_utc.timestamp() if own else None,
             link.server_certificate_expires,
         )
-        update(_LINK, "link", link.failure and f"No link to {link.settings.endpoint}: {link.failure}")
+        update(_LINK, "link", f"No link to {link.settings.endpoint}: {link.failure}" if link.failure else None)
         if connected:
             update(_SKEW, "link", skew_warning(state.clock_skew))
         update(_EXPIRY, "client certificate", expiry_warning("client certificate", state.client_certificate_expires))

@@ -70,6 +70,11 @@ def explain(error: Exception, timeout: float) -> LinkError:
     return LinkError(f"the server's answer cannot be understood ({detail})", cure="Check that this is its OPC UA port.")
 
 
+def hung_up() -> LinkError:
+    problem, cure = _UNTRUSTED
+    return LinkError(f"the connection was closed while it was being secured, most likely because {problem}", cure=cure)
+
+
 def _refusal(status: str) -> LinkError:
     if status in _LOGIN_STATUSES:
         cure = "Check the user and password, or the user certificate, and that the PLC gives this client access."

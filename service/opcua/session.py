@@ -11,7 +11,7 @@ from asyncua import Client, ua
 from service.config.opcua import OpcUaConfig
 from service.opcua.credentials import Credentials
 from service.opcua.endpoints import Endpoint, check_password_is_hidden, choose, secure
-from service.opcua.refusals import LinkError, explain
+from service.opcua.refusals import LinkError, explain, hung_up
 
 _SESSION_SECONDS = (10.0, 30.0)  # how long the PLC, which allows few sessions, keeps a dead one
 _KEEP_ALIVE_SECONDS = 2.0
@@ -155,7 +155,9 @@ async def connect(settings: OpcUaConfig, credentials: Credentials) -> AsyncItera
             secure(client, endpoint, settings, credentials)
             await _log_in(client, settings, credentials)
         except Exception as error:
-            raise explain(error, settings.timeout) from None
+            # A server that has just listed its endpoints may refuse a certificate by hanging up without a word.
+            has_hung_up = credentials.client is not None and isinstance(error, ConnectionError) and not error.errno
+            raise hung_up() if has_hung_up else explain(error, settings.timeout) from None
         session = Session(client, endpoint, settings.timeout)
         await session.learn_limits()
         yield session

@@ -15,16 +15,17 @@ from models.quality.terms import Limits
 from models.quality.work import finish
 from service.quality import documents as parts
 from service.quality import reports
+from service.worker.documents import Part
 
 _MOST_PATHS = 5
 
 
-class NodeAge(parts.Part):
+class NodeAge(Part):
     node: str
     age_h: float
 
 
-class SurveyReport(parts.Part):
+class SurveyReport(Part):
     analysis: str
     nodes: int
     report_times: int

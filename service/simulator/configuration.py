@@ -16,8 +16,9 @@ _HEADROOM, _FOOTROOM = 15.0, 3.0  # m over the fixed setting, and under the leas
 _OF_ONE_RESISTANCE = ("resistance_step", "flow_step", "end_sensor_failed", "flow_meter_failed", "target_unreachable")
 _BEST_EFFICIENCY = 0.75
 
-_HEAD = """# Proposed by `farpoint demo` from {network}, as a starting point. Before it meets a real PLC: set the endpoint
-# and its security, replace each tag's node and unit, drop the instruments that you lack, and check every limit.
+_HEAD = """# Proposed by `farpoint demo` from {network}, as a starting point.
+# Before it meets a real PLC: set the endpoint and its security, replace each tag's node and unit,
+# drop the instruments that you lack, and check every limit.
 cycle = "60 s"
 timezone = "UTC"
 data_dir = "data"

@@ -165,7 +165,7 @@ class Plant:
             self._carried, self.chlorine = self._carried.lasting(0), self._transport.values(Species.CHLORINE)
 
     def _boundaries(self) -> Boundaries:
-        heads, settings = {}, {}
+        heads, settings = dict[int, float](), dict[int, float]()
         for zone, feed in self._feeds:
             if zone.pump_curve:
                 settings |= {

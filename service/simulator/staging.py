@@ -20,7 +20,7 @@ _STALL = 5.0  # real s that a busy machine may hold up either side, without the 
 
 
 def stage(order: Order, endpoint: str) -> tuple[Layout, Config]:
-    """The file that it writes is in shadow mode, and expects a secure PLC. The configuration that it returns does not."""
+    """The file that it writes is in shadow mode and expects a secure PLC, unlike the configuration returned."""
     network = read_network(order.network, order.encoding) if order.network else Network.parse(town.town())
     try:
         sensors = [network.node(name) for name in order.sensors]

@@ -1,5 +1,6 @@
 """The demo's town, as its utility's EPANET file: a valve zone, a pumped hill, and a district fed by a tank."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +10,14 @@ import numpy as np
 TARGET = 25.0  # m, at every customer
 _SPACING = 140.0  # m between junctions
 _LEAKAGE = 0.14  # of the mean demand, at 40 m of pressure
-_HOME = (0.4, 0.33, 0.28, 0.27, 0.32, 0.55, 1.1, 1.65, 1.6, 1.3, 1.15, 1.1, 1.1, 1.05, 1.0, 1.0, 1.1, 1.3, 1.5, 1.55, 1.4, 1.15, 0.85, 0.55)  # fmt: skip
-_WORK = (0.3, 0.3, 0.3, 0.3, 0.3, 0.35, 0.5, 0.9, 1.5, 1.8, 1.8, 1.75, 1.6, 1.7, 1.8, 1.75, 1.6, 1.3, 0.8, 0.5, 0.4, 0.35, 0.3, 0.3)  # fmt: skip
+_HOME = (
+    0.4, 0.33, 0.28, 0.27, 0.32, 0.55, 1.1, 1.65, 1.6, 1.3, 1.15, 1.1,
+    1.1, 1.05, 1.0, 1.0, 1.1, 1.3, 1.5, 1.55, 1.4, 1.15, 0.85, 0.55,
+)  # fmt: skip
+_WORK = (
+    0.3, 0.3, 0.3, 0.3, 0.3, 0.35, 0.5, 0.9, 1.5, 1.8, 1.8, 1.75,
+    1.6, 1.7, 1.8, 1.75, 1.6, 1.3, 0.8, 0.5, 0.4, 0.35, 0.3, 0.3,
+)  # fmt: skip
 _PATTERN_STEPS = 12  # in an hour
 
 
@@ -26,11 +33,17 @@ class _District:
     elevation: Callable[[float, float], float]  # of the position within it, each from 0 to 1
 
 
+def _mound(x: float, y: float, top: tuple[float, float], spread: float) -> float:
+    return math.exp(-((x - top[0]) ** 2 + (y - top[1]) ** 2) / spread)
+
+
 _DISTRICTS = (
-    _District("valley", 12, 15, (300, -250), (1, -1), 55, 340, lambda x, y: 22 - 9 * x + 20 * np.exp(-((x - 0.9) ** 2 + (y - 0.9) ** 2) / 0.09)),
-    _District("hill", 7, 8, (450, 350), (1, 1), 20, 260, lambda x, y: 92 + 20 * np.exp(-((x - 0.85) ** 2 + (y - 0.8) ** 2) / 0.3)),
+    _District(
+        "valley", 12, 15, (300, -250), (1, -1), 55, 340, lambda x, y: 22 - 9 * x + 20 * _mound(x, y, (0.9, 0.9), 0.09)
+    ),
+    _District("hill", 7, 8, (450, 350), (1, 1), 20, 260, lambda x, y: 92 + 20 * _mound(x, y, (0.85, 0.8), 0.3)),
     _District("terrace", 8, 7, (-450, 250), (-1, -1), 12, 150, lambda x, y: 92 - 14 * y - 6 * x),
-)  # fmt: skip
+)
 
 _STATION = """[TITLE]
 Farpoint's demo town
@@ -54,7 +67,7 @@ from-pumps pumps-out hill-1-1 150 200 130
 rising-main booster-out tower 700 200 130
 from-tower tower terrace-1-1 300 200 130
 [VALVES]
-valley-valve valve-in valve-out 300 PRV 42
+valley-valve valve-in valve-out 300 PRV 35
 [PUMPS]
 hill-1 pumps-in pumps-out HEAD hill
 hill-2 pumps-in pumps-out HEAD hill

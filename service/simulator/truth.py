@@ -28,12 +28,13 @@ def wear_pipes(network: Network, project: Project, random: np.random.Generator) 
 
 def add_leakage(network: Network, project: Project, typical: Solution) -> None:
     """Unless the file has its own, a share of each customer's demand becomes leakage, which follows pressure."""
-    if project.nodes(NodeValue.EMITTER).any():
+    is_injected = (typical.demand[network.is_junction] < 0).any()  # a supply that the multiplier would cut too
+    if is_injected or project.nodes(NodeValue.EMITTER).any():
         return
     pressure = np.maximum(typical.head - network.elevation, 20.0)
     project.set_option(Option.EMITTER_EXPONENT, _LEAKAGE_EXPONENT)
     project.set_option(Option.DEMAND_MULTIPLIER, project.option(Option.DEMAND_MULTIPLIER) * (1 - _LEAKAGE))
-    for node in np.flatnonzero(network.is_junction & (typical.demand > 0)):
+    for node in np.flatnonzero(network.is_junction & (typical.demand > 0)).tolist():
         project.set_node(node, NodeValue.EMITTER, _LEAKAGE * typical.demand[node] / pressure[node] ** _LEAKAGE_EXPONENT)
 
 

@@ -40,13 +40,16 @@ class Worker:
         assert not all(self.runner.run(now) for _ in range(_MOST_PIECES))
         assert not any("failed" in warning for warning in self.summary.warnings), self.summary.warnings
 
+    def document(self, kind):
+        return kind.model_validate_json(self._bodies[kind.kind])
+
     @property
     def summary(self):
-        return QualitySummary.model_validate_json(self._bodies[QualitySummary.kind])
+        return self.document(QualitySummary)
 
     @property
     def nodes(self):
-        return NodeQuality.model_validate_json(self._bodies[NodeQuality.kind])
+        return self.document(NodeQuality)
 
     def at(self, name, column):
         return getattr(self.nodes, column)[self.runner.model.network.node(name)]

@@ -9,9 +9,10 @@ import httpx
 
 from service.clock import Clock
 from service.config.http import Role, TokenConfig
+from service.config.opcua import OpcUaConfig
 from service.control import daemon
 from service.control.station import Station
-from tests.support.waiting import wait_until
+from tests.support.waiting import free_port, wait_until
 
 TOKENS = {Role.VIEWER: "token-of-the-test-viewer", Role.OPERATOR: "token-of-the-test-operator"}
 
@@ -47,6 +48,10 @@ def served(config, routers=(), clock=None, verify=False):
         tokens[role.value] = TokenConfig(role=role, file=path)
     http = config.http.model_copy(update={"listen": "127.0.0.1:0", "tokens": tokens})
     ready = Future()
+    if config.opcua is None:  # a PLC that is down
+        link = OpcUaConfig(endpoint=f"opc.tcp://127.0.0.1:{free_port()}", security="none")
+        tags = {name: tag.model_copy(update={"node": f"ns=2;s={name}"}) for name, tag in config.tags.items()}
+        config = config.model_copy(update={"opcua": link, "tags": tags})
 
     def run():
         try:

@@ -7,6 +7,7 @@ import numpy as np
 from models.elements.solver import PipeSystem
 from models.network import Network
 from models.readings import Quantity, Reading
+from models.symmetry.identify import identify
 
 
 def paper_grid(data):
@@ -47,7 +48,6 @@ def symmetric_days(system, means, swings, seed, decimals, *, with_exponents, day
 
 
 def worst_error(data, seed, decimals, *, fitted):
-    from models.symmetry.identify import identify
 
     system, nodes = paper_grid(data)
     readings, _ = symmetric_days(
@@ -55,3 +55,12 @@ def worst_error(data, seed, decimals, *, fitted):
     )
     found = identify(Network.parse(layout_only(system)), readings, fit_exponents=fitted)
     return float(np.abs(found.coefficient / system.coefficient - 1).max())
+
+
+def two_loops():
+    """Six junctions and then a reservoir, by Hazen-Williams; and the junctions' mean outflows."""
+    start, end = np.array([(6, 0), (0, 1), (1, 2), (0, 3), (1, 4), (2, 5), (3, 4), (4, 5)]).T
+    coefficient = np.array([0.9, 0.42, 0.2, 0.3, 0.12, 0.07, 0.16, 0.09])
+    return PipeSystem(start, end, coefficient, np.full(8, 0.54), np.arange(7) == 6), np.array(
+        [0.1, 0.12, 0.1, 0.15, 0.2, 0.14, 0]
+    )

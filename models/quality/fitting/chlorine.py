@@ -125,7 +125,7 @@ class _Contest:
         decay = self.base.decay
         if decay.wall.any() or decay.wall_order != 1:
             return None
-        return replace(self.base, decay=replace(decay, wall=_USUAL_WALL_RATE * self.base.network.is_pipe))
+        return replace(self.base, decay=replace(decay, wall=np.where(self.base.network.is_pipe, _USUAL_WALL_RATE, 0.0)))
 
     def _richer(self, sites: list[int]) -> list[Family]:
         network, graph, is_auto = self.base.network, self.record.graph, self.method is RateMethod.AUTO

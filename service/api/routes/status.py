@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from pydantic import Field
 
 from service.api.access import Viewer
@@ -56,6 +56,7 @@ class Status(Reply):
     cycle_s: float = Field(examples=[60.0])
     clock_speed: float = Field(examples=[1.0])
     """Station seconds in a real second. Above 1 only in the demo."""
+    is_demo: bool
     last_cycle_at: Timestamp | None
     cycles: int
     missed_cycles: int
@@ -79,7 +80,7 @@ class TagReply(Reply):
 
 
 @router.get("/status")
-async def get_status(api: Api, caller: Viewer) -> Status:
+async def get_status(api: Api, caller: Viewer, request: Request) -> Status:
     """The link to the PLC, the loop, the disk, the model and the count of alarms."""
     station = api.station
     snapshot, alarms, worker = station.snapshot, station.alarms.listed, station.worker
@@ -97,6 +98,7 @@ async def get_status(api: Api, caller: Viewer) -> Status:
         timezone=api.config.timezone,
         cycle_s=api.config.cycle,
         clock_speed=api.clock.speed,
+        is_demo=request.app.state.is_demo,
         last_cycle_at=next(iter(snapshot.zones.values())).time,
         cycles=snapshot.counters.cycles,
         missed_cycles=snapshot.counters.missed_cycles,

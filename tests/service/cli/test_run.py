@@ -56,7 +56,7 @@ def test_a_second_copy_is_refused_and_secrets_stay_out_of_the_log_and_the_api(pl
     ("changes", "message"),
     [
         ({"opcua": ""}, "farpoint certificate"),
-        ({"setpoint": 'node = "Setpoint"'}, 'station.toml, tags.setpoint.node: "Setpoint" is not a node id'),
+        ({"setpoint": 'node = "Setpoint"'}, 'station.toml, line 17, tags.setpoint.node: "Setpoint" is not a node id'),
         ({"more": '[model]\nnetwork = "missing.inp"'}, "missing.inp"),
         ({"more": '[http.tokens.bob]\nenv = "NO_SUCH_TOKEN"'}, "NO_SUCH_TOKEN"),
     ],

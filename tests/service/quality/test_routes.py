@@ -1,32 +1,22 @@
 """The real daemon and its worker process, over HTTP."""
 
-import re
-
 import numpy as np
 import pytest
 
-from service.config.load import load_config
 from tests.support.quality_networks import LINE
 from tests.support.quality_station import quality_config
 from tests.support.served import served
-from tests.support.waiting import free_port
 
 SETTINGS = """[model.quality]
 sources = { plant = "1 mg/L" }
 default_rate = "8 1/d"
-[opcua]
-endpoint = "opc.tcp://127.0.0.1:%d"
-security = "none"
 """
 
 
 @pytest.fixture(scope="module")
 def api(tmp_path_factory):
     folder = tmp_path_factory.mktemp("station")
-    quality_config(folder, LINE, SETTINGS % free_port())
-    path = folder / "station.toml"
-    path.write_text(re.sub(r"(\w+) = \{ unit", r'\1 = { node = "ns=2;s=\1", unit', path.read_text()))
-    with served(load_config(path)) as running:
+    with served(quality_config(folder, LINE, SETTINGS)) as running:
         running.wait_for("/quality", lambda body: body["dose"])
         yield running
 
