@@ -8,7 +8,7 @@ demo: .venv/.runtime
 	$(BIN)/farpoint demo $(ARGS)
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Water quality: against EPANET and EPANET-MSX, on hidden rates and real surveys, and what it costs."""
+"""Water quality: against EPANET and EPANET-MSX, and on hidden rates and real surveys."""
 
 import tempfile
 import time
@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from benchmarks.figures import Figure, best_time, reference_data
 from models.epanet.codes import NodeKind
@@ -23,8 +22,7 @@ from models.quality.work import finish
 from service.files.text import read_text
 from tests.support import surveys
 from tests.support.epanet_quality import epanet_age, epanet_run, msx_run
-from tests.support.line_station import MONDAY
-from tests.support.quality_station import in_pieces, quality_config, quality_worker
+from tests.support.quality_station import in_pieces
 
 _WEEK = 168  # h
 
@@ -36,10 +34,8 @@ def measure(full: bool) -> Iterator[Figure]:
     yield from _hidden_rates(data, seeds=5 if full else 1, tagged=True)
     for name in ("Net3", "L-TOWN") if full else ("Net3",):
         yield from _live(data, name)
-    yield from _worker(data, "L-TOWN", days=30 if full else 0.1, longest=1.0)
     if full:
         yield from _hidden_rates(data, seeds=2, tagged=False)
-        yield from _worker(data, "BWSN2", days=0.05, longest=10.0)
 
 
 def _reservoirs(network: Network) -> list[int]:
@@ -111,27 +107,3 @@ def _live(data: Path, name: str) -> Iterator[Figure]:
         yield Figure(f"{name} in pieces: TTHM from MSX's ({solver})", usual_gap(live.tthm, tthm), "ug/L", 1)
         note = f"{ours:.2f} s against {theirs:.1f} s"
         yield Figure(f"{name}: faster than MSX ({solver})", theirs / ours, "times", at_least=least, note=note)
-
-
-def _worker(data: Path, name: str, days: float, longest: float) -> Iterator[Figure]:
-    """From a cold start through the rebuild and the first studies, and then a run every five minutes."""
-    network = Network.parse(text := read_text(data / "networks" / f"{name}.inp"))
-    sources = ", ".join(f'"{network.node_ids[node]}" = "1 mg/L"' for node in _reservoirs(network))
-    durations, memory, first_idle = [], [], 0
-    with tempfile.TemporaryDirectory() as folder:
-        config = quality_config(Path(folder), text, f"[model.quality]\nsources = {{ {sources} }}")
-        with quality_worker(config) as worker:
-            for run in range(round(days * 288)):
-                more = True
-                while more:
-                    start = time.process_time()
-                    more = worker.runner.run(MONDAY + 300 * run)
-                    durations.append(time.process_time() - start)
-                first_idle = first_idle or len(durations)
-                memory.append(psutil.Process().memory_info().rss / 1e6)
-    yield Figure(f"{name} worker: longest run", max(durations), "s", at_most=longest)
-    yield Figure(f"{name} worker: usual run", float(np.median(durations[first_idle:])), "s")
-    yield Figure(f"{name} worker: rebuild and first studies", sum(durations[:first_idle]), "s")
-    early = max(memory[: len(memory) // 3])
-    note = f"{early:.0f} MB in the first third of {days:g} days; includes the benchmark's own"
-    yield Figure(f"{name} worker: memory", max(memory), "MB", at_most=400, note=note)

@@ -15,7 +15,7 @@ from controllers.supply import SLOW_CYCLE, Moment, Supply
 # The setpoint has some play, since smaller moves would only wear the valve. It is the sum of these shares of the
 # loss's jitter from cycle to cycle, of its deviation between a logger's reports or while they are overdue, and of
 # the margin.
-_PLAY, _LOGGER_PLAY, _BLIND_PLAY, _MARGIN_PLAY = 0.5, 0.08, 0.4, 0.015
+_PLAY, _LOGGER_PLAY, _BLIND_PLAY, _MARGIN_PLAY = 0.5, 0.08, 0.4, 0.018
 _USUAL_AGE = 0.5  # of the time between samples
 _MOST_PLAY = 0.5  # m
 _NOISE_PASSED_ON = 0.25  # of its variance, to the setpoint
@@ -121,7 +121,7 @@ class AdaptiveEndPoint(EndPoint):
         estimator.bank.follow_peak(supply.tracker.peak)
         present = estimator.predict(moment.flow, now) if moment.flow is not None and estimator.samples else None
         if seen := self.sensor.observation(moment, supply):
-            self._observe(seen, moment, present, supply.tracker.noise)
+            self._observe(seen, moment, present, supply)
         self.trouble = self.sensor.trouble(moment, supply.tracker.peak)
         if self._screen.is_impossible and self.trouble in (None, Trouble.JUMPING):
             self.trouble = Trouble.IMPOSSIBLE
@@ -169,7 +169,7 @@ class AdaptiveEndPoint(EndPoint):
             found.append(Finding(Fault.RESISTANCE_STEP, self.settings.name, amount=ratio))
         return found
 
-    def _observe(self, seen: Observation, moment: Moment, present: Prediction | None, noise: float) -> None:
+    def _observe(self, seen: Observation, moment: Moment, present: Prediction | None, supply: Supply) -> None:
         estimator, loss = self._estimator, seen.drop - self.settings.rise
         self._last, interval = seen, max(seen.time - self._last.time, 0.0) if self._last else math.inf
         if seen.flow is None:
@@ -179,7 +179,8 @@ class AdaptiveEndPoint(EndPoint):
             return
         is_on_time, self._correction = seen.time == moment.now, 0.0
         prediction = present if present and is_on_time else estimator.predict(seen.flow, seen.time)
-        was_calm, is_ordinary = self._screen.is_calm, self._screen.take(seen.time, seen.flow, loss, prediction, noise)
+        was_calm, witness = self._screen.is_calm, supply.tracker.witness(seen.flow)
+        is_ordinary = self._screen.take(seen.time, seen.flow, loss, prediction, witness)
         # Of a sudden change, only the first sample counts against the margin: no margin could have met the rest.
         if (is_ordinary or was_calm) and self.settings.confidence is not None and self._planned is not None:
             variance = self._error_variance(seen.flow, prediction)

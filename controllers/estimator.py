@@ -3,6 +3,7 @@
 import math
 
 from controllers.filter_bank import FAST, FilterBank
+from controllers.flow import Witness
 from controllers.memory import Remembers
 from controllers.supply import SLOW_CYCLE
 
@@ -36,12 +37,13 @@ class Estimator(Remembers):
         self.bank.reopen(flow, surprise)
         self._eager_until = self.samples + _EAGER_SAMPLES
 
-    def learn(self, time: float, flow: float, loss: float, prediction: Prediction, flow_noise: float) -> None:
+    def learn(self, time: float, flow: float, loss: float, prediction: Prediction, witness: Witness) -> None:
         """`prediction` is its own for this sample."""
         bank, elapsed = self.bank, time - self.learned_at
         self.samples, self.learned_at = self.samples + 1, time if elapsed > 0 else self.learned_at
-        if self.samples <= self._eager_until or not 0 <= elapsed < SLOW_CYCLE:
-            bank.learn(time, flow, loss, flow_noise)
+        is_eager = self.samples <= self._eager_until
+        if is_eager or not 0 <= elapsed < SLOW_CYCLE:
+            bank.learn(time, flow, loss, witness._replace(flow=flow) if is_eager else witness)
             self._residual = self._explained = 0.0
             return
         expected, variance = prediction
@@ -51,7 +53,7 @@ class Estimator(Remembers):
             self._residual = self._residual * kept + gain * (loss - expected) / reach
             self._explained = self._explained * kept * kept + gain * variance / reach**2
             return
-        bank.learn(time, flow, loss, flow_noise)
+        bank.learn(time, flow, loss, witness)
         own, own_variance, reach = bank.predict(flow, time)
         self._residual = (expected + gain * (loss - expected) - own) / reach
         self._explained = max(own_variance - (1 - gain) * variance, 1e-12) / reach**2

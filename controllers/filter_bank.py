@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.flow import Witness
 from controllers.memory import Remembers
 from controllers.settings import DAY, HOUR
 
@@ -31,6 +32,8 @@ _MEMBERS = len(_KINDS)
 _RESIDUALS = np.pad(_KINDS[:, :2], ((0, 0), (2, 2 * _HARMONICS)))
 _RHYTHMS = np.pad(_KINDS[:, 2:] ** 2 / np.repeat(np.arange(1, _HARMONICS + 1), 2) ** 2, ((0, 0), (4, 0)))
 _TOTALS = 1 + _RESIDUALS.sum(axis=1)
+# A rhythm can mimic a resistance wherever the flow itself keeps to the clock, so it has to earn its weight.
+_SIMPLICITY = np.where(_KINDS[:, 2] > 0.01, -2.0, 0.0)
 _PER_NOISE = np.column_stack([np.ones(_MEMBERS), _KINDS[:, :2]])
 _RESIDUAL_AT_REST = 0.1  # of its size at peak flow
 _NOISE_AT_REST = 0.3  # of the variance that the flow meter's noise adds at peak flow
@@ -131,17 +134,21 @@ class FilterBank(Remembers):
         self._noises = np.minimum(self._noises * (1 + _MOST_SURPRISE * self._learning_rate(0.0)), _NOISE_RANGE[1])
         self._mix()
 
-    def learn(self, time: float, flow: float, loss: float, flow_noise: float) -> None:
+    def learn(self, time: float, flow: float, loss: float, witness: Witness) -> None:
         elapsed, load = max(time - self.learned_at, 0.0) if self.samples else 0.0, self._load(flow)
         self._age(elapsed)
-        # A meter's noise is not a change of flow. Were the gain to follow it, days of steady flow would seem to
-        # prove that the loss does not depend on the flow, and the offset would swallow the resistance.
-        if abs(load - self._anchor) > self._load(flow + 4 * flow_noise) - load:
-            self._anchor = load
-        reach, noises = self._anchor + _RESIDUAL_AT_REST, self._noises * (_NOISE_AT_REST + load * load)
-        row, states = self._row(self._anchor, reach, reach, time), self._mixed[_SIZE]
-        slope = self._peak_loss + states.item(2) + states.item(3)
-        variances, errors = self._correct(row, loss - slope * (load - self._anchor), noises)
+        # The gain must not see this sample's own flow noise, nor follow noise at all. Either would seem to prove
+        # that the loss depends less on the flow than it does, and the offset would swallow the resistance.
+        if abs((steady := self._load(witness.flow)) - self._anchor) > self._load(flow + 4 * witness.noise) - load:
+            self._anchor = steady
+        noises, reach, anchor_reach = (
+            self._noises * (_NOISE_AT_REST + load * load),
+            self.reach(flow),
+            self._anchor + _RESIDUAL_AT_REST,
+        )
+        row = self._row(self._anchor, anchor_reach, anchor_reach, time)
+        beyond_anchor = self._mixed[_SIZE].dot(self._row(load, reach, reach, time) - row)
+        variances, errors = self._correct(row, loss - beyond_anchor, noises)
 
         rate, surprises = self._learning_rate(elapsed), np.minimum(errors * errors, _MOST_SURPRISE)
         # While the states are still vague, a small error says nothing about the noise.
@@ -193,7 +200,8 @@ class FilterBank(Remembers):
         return variances, errors
 
     def _mix(self) -> None:
-        weights = np.exp(self._scores - max(self._scores.tolist()))
+        scores = self._scores + _SIMPLICITY
+        weights = np.exp(scores - max(scores.tolist()))
         weights /= sum(weights.tolist())
         self._mixed: Array = weights.dot(self._bank.reshape(_MEMBERS, -1)).reshape(_SIZE + 1, _SIZE)
         self._peak_loss: float = max(self._mixed.item(_SIZE * _SIZE), 0.0)

@@ -1,12 +1,13 @@
 """The zone's flow: smoothed for control, with its peak, its noise and its sudden steps."""
 
 import math
+from typing import NamedTuple
 
 from controllers.memory import Remembers
 from controllers.settings import DAY, HOUR, WEEK
 
 # s at a one-minute cycle. For other cycles it scales with the square root, as the best filter of noisy samples does.
-_SMOOTHING = 48.0
+_SMOOTHING = 56.0
 _PEAK_MEMORY = 2 * WEEK
 _NOISE_SAMPLES = 100
 _QUIET_FLOW = 0.2  # of the peak; noise is taken as proportional to the flow plus this
@@ -16,6 +17,13 @@ _USUAL_STEP_ALLOWANCE = 1.5
 _STEP_REPORTED_FOR = HOUR
 
 
+class Witness(NamedTuple):
+    """A flow close to a sample's own, but without that sample's noise; and the size of the noise."""
+
+    flow: float
+    noise: float
+
+
 class FlowTracker(Remembers):
     remembered = ("peak", "mean", "_jitter", "_samples", "_watched", "_usual_step")
 
@@ -23,6 +31,7 @@ class FlowTracker(Remembers):
         self.level: float | None = None
         self.peak = self.mean = 0.0  # the mean is over the last day or so
         self._last = 0.0
+        self._earlier: float | None = None  # the level before the last sample
         self._jitter, self._samples = 0.02, 0  # the mean change between samples, relative
         self._watched = 0.0  # s
         self._usual_step = 0.0  # the largest that has lately come, as when a booster starts
@@ -32,6 +41,11 @@ class FlowTracker(Remembers):
     def noise(self) -> float:
         """About one standard deviation of a sample."""
         return self._jitter * (self._last + _QUIET_FLOW * self.peak)
+
+    def witness(self, flow: float) -> Witness:
+        """For the flow of this step, or of an earlier one."""
+        is_near = self._earlier is not None and abs(self._earlier - flow) <= _JUMP_DEVIATIONS * self.noise
+        return Witness((self._earlier or 0.0) if is_near else flow, self.noise)
 
     def is_jump(self, flow: float) -> bool:
         least = max(_JUMP_DEVIATIONS * self.noise, _LEAST_JUMP * self.peak)
@@ -45,7 +59,7 @@ class FlowTracker(Remembers):
         self.level = None
 
     def take(self, now: float, interval: float, flow: float) -> None:
-        is_jump = self.is_jump(flow)
+        is_jump, self._earlier = self.is_jump(flow), self.level
         if self.level is not None:
             self._note_change(flow)
         if is_jump:

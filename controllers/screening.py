@@ -3,6 +3,7 @@
 import math
 
 from controllers.estimator import Estimator, Prediction
+from controllers.flow import Witness
 from controllers.settings import HOUR
 from controllers.supply import SLOW_CYCLE
 from controllers.transmitter import Transmitter
@@ -29,7 +30,7 @@ class Screen:
     def is_calm(self) -> bool:
         return not (self._surprise or self.is_impossible)
 
-    def take(self, time: float, flow: float, loss: float, prediction: Prediction, flow_noise: float) -> bool:
+    def take(self, time: float, flow: float, loss: float, prediction: Prediction, witness: Witness) -> bool:
         """`prediction` is the estimator's for this sample. Returns whether the sample was an ordinary one."""
         estimator = self._estimator
         noise = estimator.bank.noise(flow)
@@ -53,7 +54,7 @@ class Screen:
             self._doubt(time, surprise)
             return False
         self._surprise = 0.0
-        estimator.learn(time, flow, loss, prediction, flow_noise)
+        estimator.learn(time, flow, loss, prediction, witness)
         self._weigh_change(time, flow)
         return is_ordinary
 

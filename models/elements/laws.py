@@ -82,7 +82,7 @@ def _darcy_factor(reynolds: NDArray[Any], relative: NDArray[Any]) -> NDArray[Any
     both = relative / 3.7 + smooth
     turbulent = 0.25 / np.log10(both) ** 2
     slope, ratio = (
-        (2 - 1.8 * smooth / (both * np.log(both))) * turbulent,
+        (2 + 1.8 * smooth / (both * np.log(both))) * turbulent,
         np.where(number < _TURBULENT, reynolds, 0) / _LAMINAR,
     )
     cubic = -0.128 + 13 * turbulent - 2 * slope + ratio * (0.032 - 3 * turbulent + 0.5 * slope)

@@ -9,7 +9,7 @@ import pytest
 from controllers.settings import EndPointSettings
 from controllers.signals import EndSample
 from controllers.zone import ZoneController
-from tests.support.one_pipe import PEAK_LOSS, RISE, SETTINGS, TARGET, OnePipe, mean_size, with_end
+from tests.support.one_pipe import FALLBACK, PEAK_LOSS, RISE, SETTINGS, TARGET, OnePipe, mean_size, with_end
 
 
 @pytest.mark.parametrize("peak", [0.0005, 0.1, 8.0])
@@ -70,11 +70,13 @@ def test_days_of_zero_or_steady_flow_wind_nothing_up(share):
     assert zone.decision.governing.resistance_deviation < 0.3 * zone.resistance
 
 
-def test_a_start_at_a_trickle_does_not_send_the_first_peak_to_the_maximum():
+def test_a_start_at_a_trickle_never_sends_the_first_rise_past_the_fallback():
     zone = OnePipe(
         with_end(rise=RISE - 2), shape=lambda time: 0.005 if time < 7200 else min((time - 7200) / 7200 + 0.005, 1)
     )
-    assert max(zone.run(6)[30:]) < 3
+    errors = zone.run(6)
+    assert max(errors[30:]) <= FALLBACK - RISE - TARGET + 0.1
+    assert max(errors[150:]) < 1
 
 
 def test_a_loggers_held_value_is_learned_from_once():

@@ -23,7 +23,8 @@ def exhaustive(flow, needed):
     """The least power over every count and 50,001 speeds, by the affinity laws; None if nothing on the curve will do."""
     count, speed = np.meshgrid(np.arange(1, 5), np.linspace(0.5, 1, 50_001))
     each = flow / count / speed
-    will_do = (speed**2 * head(each) >= needed) & (each <= 1.1 * FLOWS[-1])
+    is_enough = speed**2 * head(each) >= needed
+    will_do = is_enough & (is_enough.cumsum(axis=0) == 1) & (each <= 1.1 * FLOWS[-1])  # the PID finds the least speed
     return (count * speed**3 * power(each))[will_do].min() if will_do.any() else None
 
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from models.calibration.parameters import Parameters
+from models.calibration.study import calibrate
+from models.calibration.terms import Grouping, Unknown
 from models.epanet.codes import LinkValue, Option, TimeValue
 from models.hydraulics import simulate
 from models.network import Network
@@ -92,6 +95,22 @@ def head_readings(network, run, nodes, noise=0.0, random=None):
         for row, time in enumerate(run.times.tolist())
         for node in nodes
     ]
+
+
+RECOVERY_CASES = [("H-W", "roughness"), ("C-M", "roughness"), ("H-W", "diameter"), ("H-W", "head")]
+
+
+def all_heads(truth, noise=0.0):
+    return head_readings(truth, exact_run(truth), np.flatnonzero(truth.is_junction), noise, np.random.default_rng(1))
+
+
+def recovery_error(pipes, formula, vary, options):
+    truth = grid(pipes, formula, 1, vary)
+    found = calibrate(
+        Parameters(grid(pipes, formula), [Unknown(vary)], Grouping.PIPE), all_heads(truth), options
+    ).network
+    ours, true = (getattr(network, {"head": "elevation"}.get(vary, vary)) for network in (found, truth))
+    return np.abs(ours[true > 0] / true[true > 0] - 1).max()
 
 
 class LTownDay:

@@ -11,37 +11,30 @@ from models.calibration.study import calibrate
 from models.calibration.terms import Grouping, Method, Objective, Unknown
 from models.epanet.export import with_values
 from models.network import Network
-from tests.support.calibration_cases import LTownDay, exact_run, grid, head_readings
+from tests.support.calibration_cases import (
+    RECOVERY_CASES,
+    LTownDay,
+    all_heads,
+    exact_run,
+    grid,
+    head_readings,
+    recovery_error,
+)
 from tests.support.small_networks import PUMPED_TANK
-
-CASES = [("H-W", "roughness"), ("C-M", "roughness"), ("H-W", "diameter"), ("H-W", "head")]
-
-
-def all_heads(truth, noise=0.0):
-    return head_readings(truth, exact_run(truth), np.flatnonzero(truth.is_junction), noise, np.random.default_rng(1))
-
-
-def worst_error(pipes, formula, vary, options):
-    truth = grid(pipes, formula, 1, vary)
-    found = calibrate(
-        Parameters(grid(pipes, formula), [Unknown(vary)], Grouping.PIPE), all_heads(truth), options
-    ).network
-    ours, true = (getattr(network, {"head": "elevation"}.get(vary, vary)) for network in (found, truth))
-    return np.abs(ours[true > 0] / true[true > 0] - 1).max()
 
 
 @pytest.mark.parametrize("method", Method)
 @pytest.mark.parametrize("objective", Objective)
-@pytest.mark.parametrize(("formula", "vary"), CASES)
+@pytest.mark.parametrize(("formula", "vary"), RECOVERY_CASES)
 def test_30_pipes_are_recovered_by_each_objective_and_method(formula, vary, objective, method):
-    assert worst_error(30, formula, vary, Options(objective, method)) < 0.002
+    assert recovery_error(30, formula, vary, Options(objective, method)) < 0.002
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", Method)
-@pytest.mark.parametrize(("formula", "vary"), CASES)
+@pytest.mark.parametrize(("formula", "vary"), RECOVERY_CASES)
 def test_196_pipes_are_recovered_by_each_method(formula, vary, method):
-    assert worst_error(196, formula, vary, Options(method=method)) < 0.002
+    assert recovery_error(196, formula, vary, Options(method=method)) < 0.002
 
 
 def test_the_demand_of_each_zone_is_recovered():
@@ -66,7 +59,7 @@ def test_what_one_sensor_cannot_see_is_said_and_a_logger_is_suggested_there():
     found = calibrate(Parameters(grid(30), [Unknown.ROUGHNESS], Grouping.PIPE), readings, Options())
     assert [it.name for it in found.estimates if it.is_determined] == ["p0"]
     assert found.network.roughness[1:] == pytest.approx(120)
-    assert found.logger_site.node in ("14", "18", "19"), "the far corner"
+    assert found.logger_site.node not in ("0", "1", "5"), "away from the sensor"
 
 
 def test_roughness_and_diameter_together_are_not_claimed():

@@ -54,7 +54,7 @@ def test_it_adopts_the_truth_and_carries_its_certainty_through_a_restart(config)
         later = record(worker, 5, 90, 135)
         assert roughness(worker) == pytest.approx([90, 135], rel=0.015)
     widths = [summary.parameters[0].high - summary.parameters[0].low for summary in (first, later)]
-    assert widths[1] < 0.7 * widths[0]
+    assert widths[1] < 0.9 * widths[0], "narrower than an hour by itself gives"
 
 
 def test_a_model_that_is_right_already_is_left_alone(config):

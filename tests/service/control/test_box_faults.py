@@ -14,10 +14,10 @@ import httpx
 import pytest
 
 from service.clock import Clock
+from tests.support.kills import kill_repeatedly
 from tests.support.plc_station import (
     Service,
     assert_within_limits,
-    await_cycles,
     await_event,
     await_heartbeats,
     await_setpoint,
@@ -147,5 +147,10 @@ def test_control_goes_on_under_an_http_flood(plc, tmp_path):
 def test_control_goes_on_when_the_http_server_dies(plc, tmp_path, monkeypatch):
     monkeypatch.setattr("uvicorn.Server.run", lambda *_: None)
     with running(tmp_path, plc.endpoint) as station:
-        await_cycles(station)
+        await_event(station, "alarm_raised", "The console and the API have stopped")
         await_setpoint(plc)
+
+
+def test_kills_at_random_moments_lose_no_acknowledged_change_and_cause_no_bump(plc, tmp_path):
+    tally = kill_repeatedly(plc, tmp_path, 6)
+    assert (tally.lost_changes, tally.largest_bump) == (0, pytest.approx(0, abs=0.001))

@@ -1,0 +1,72 @@
+"""One run of the model worker (advance, calibrate, three species) on stored samples, and how it grows with the network."""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.figures import Figure, reference_data
+from service.worker.runner import Runner
+from tests.support.calibration_cases import L_TOWN_PRESSURES
+from tests.support.simulated import simulated
+
+
+def measure(full: bool) -> Iterator[Figure]:
+    networks = reference_data() / "networks"
+    for name, sensors, bar in (("L-TOWN", L_TOWN_PRESSURES, 1.0), ("BWSN2", (), 10.0))[: 1 + full]:
+        first, runs, _ = _runs(networks / f"{name}.inp", sensors)
+        note = f"median {np.median(runs):.2f} s; the first after a start {first:.1f} s"
+        yield Figure(
+            f"{name}: longest worker run, with a calibration in each hour", max(runs), "s", at_most=bar, note=note
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = (_runs(_grid(Path(folder), side), (), traces=True) for side in (19, 60))
+    yield Figure(
+        "Ten times the nodes (361 to 3,600): time of a run",
+        np.median(large[1][-12:]) / np.median(small[1][-12:]),
+        "x",
+        12,
+    )
+    yield Figure("Ten times the nodes: the worker's own memory", large[2] / small[2], "x", at_most=12)
+
+
+def _runs(network: Path, sensors, *, traces: bool = False) -> tuple[float, list[float], int]:
+    """The first run's seconds, those of every later one over two hours, and the peak of Python's and NumPy's memory."""
+    with tempfile.TemporaryDirectory() as folder, simulated(Path(folder), network, sensors) as station:
+        station.run(130)
+        runner, durations, peak = Runner(station.config, lambda _: None), [], 0
+        for turn in range(25):
+            station.run(5)
+            station.recorder.flush().result()
+            if traces and turn == 0:
+                tracemalloc.start()
+            more = True
+            while more:
+                start = time.process_time()
+                more = runner.run(station.plant.time)
+                durations.append(time.process_time() - start)
+            if tracemalloc.is_tracing():
+                peak = tracemalloc.get_traced_memory()[1]
+                tracemalloc.stop()
+        runner.close()
+    return durations[0], durations[1:], peak
+
+
+def _grid(folder: Path, side: int) -> Path:
+    """Each junction's demand is such that water takes about as long to cross either size."""
+    lines = [
+        "[JUNCTIONS]",
+        *(f"{node} 0 0.05" for node in range(side * side)),
+        "[RESERVOIRS]",
+        "R 60",
+        "[PIPES]",
+        "p R 0 10 600 120",
+    ]
+    for node in range(side * side):
+        for step, exists, is_main in ((1, node % side, node < side), (side, node >= side, node % side == 0)):
+            lines += [f"{node}-{step} {node - step} {node} 50 {400 if is_main else 100} 120"] if exists else []
+    (path := folder / f"{side}.inp").write_text("\n".join([*lines, "[OPTIONS]", "Units LPS"]))
+    return path
