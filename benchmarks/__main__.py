@@ -1,6 +1,7 @@
 """`python -m benchmarks [TOPIC...] [--full]` prints every figure beside its bar, and fails if one is missed."""
 
 import argparse
+import logging
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -24,6 +25,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.topics) - set(TOPICS):
         parser.error(f"no topic {', '.join(unknown)}; choose from {', '.join(TOPICS)}")
+    logging.disable(logging.CRITICAL)  # the faults that benchmarks cause would be logged among the figures
     missed = False
     for topic in arguments.topics or TOPICS:
         print(topic, flush=True)

@@ -118,10 +118,12 @@ class AdaptiveEndPoint(EndPoint):
 
     def step(self, moment: Moment, supply: Supply, target: float) -> EndPointState:
         estimator, now = self._estimator, moment.now
-        estimator.bank.follow_peak(supply.tracker.peak)
-        present = estimator.predict(moment.flow, now) if moment.flow is not None and estimator.samples else None
+        present = (
+            estimator.predict(moment.read_flow, now) if moment.read_flow is not None and estimator.samples else None
+        )
+        is_rescaled = estimator.bank.follow_peak(supply.tracker.peak)
         if seen := self.sensor.observation(moment, supply):
-            self._observe(seen, moment, present, supply)
+            self._observe(seen, moment, None if is_rescaled or moment.flow != moment.read_flow else present, supply)
         self.trouble = self.sensor.trouble(moment, supply.tracker.peak)
         if self._screen.is_impossible and self.trouble in (None, Trouble.JUMPING):
             self.trouble = Trouble.IMPOSSIBLE

@@ -111,9 +111,10 @@ class FilterBank(Remembers):
         """The variance that the three transmitters add to one sample."""
         return self._noise * (_NOISE_AT_REST + self._load(flow) ** 2)
 
-    def follow_peak(self, peak: float) -> None:
+    def follow_peak(self, peak: float) -> bool:
+        """Returns whether the scale has changed."""
         if peak < _LEAST_PEAK or self._scale / _RESCALE_AT < peak < self._scale * _RESCALE_AT:
-            return
+            return False
         ratio = min(max(peak / self._scale, 1e-2), 1e2) ** self._exponent if self._scale else 1.0
         self._scale, self._anchor = peak, self._anchor / ratio
         self._bank[:, 0, :] *= ratio
@@ -122,6 +123,7 @@ class FilterBank(Remembers):
             # What a trickle seemed to show must not be believed at full flow: no zone loses hundreds of metres.
             self._correct(np.eye(_SIZE)[0], 0.0, np.full(_MEMBERS, _FIRST_LOSS**2))
         self._mix()
+        return True
 
     def reopen(self, flow: float, surprise: float) -> None:
         load = self._anchor = self._load(flow)

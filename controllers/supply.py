@@ -37,6 +37,7 @@ class Moment:
     now: float
     interval: float
     flow: float | None  # measured and believed
+    read_flow: float | None  # before this step's end pressures had a say in believing it
     planned_flow: float | None  # smoothed, or forecast
     is_forecast: bool
     outlet: float | None
@@ -75,6 +76,11 @@ class Supply(Remembers):
                 total += flow
                 self.is_fresh &= self.is_recent(now - meter.seen_at)
         self.metered = None if self._troubles else max(total, 0.0)
+
+    @property
+    def read_flow(self) -> float | None:
+        """To be asked between `read` and `follow`."""
+        return None if self._is_dead and (self.metered or 0.0) <= _STOPPED * self.tracker.peak else self.metered
 
     def is_recent(self, age: float) -> bool:
         return age < self._cycle / 2 or age <= min(_SAME_MOMENT, 2 * self._cycle)

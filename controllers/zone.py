@@ -39,7 +39,7 @@ class ZoneController:
         self._now = self._last_elapsed = 0.0  # its own clock, which goes on through restarts
         self._trusted_cycles = RECOVERY_CYCLES
         self._was_driving = False
-        self._held = settings.fallback  # in manual mode, until an operator gives a setpoint
+        self._held: float | None = None  # in manual mode, until an operator gives a setpoint
         self._last_flow: float | None = None
 
     def state(self) -> dict[str, Any]:
@@ -121,6 +121,7 @@ class ZoneController:
             return None if all(vote is None for vote in votes) else any(votes)
 
         supply.read(now, readings, implied)
+        read_flow = supply.read_flow
         supply.follow(now, interval, readings.week_second, verdict)
         flow, is_forecast = supply.flow, supply.flow is None and supply.forecast.is_ready
         planned = supply.forecast.flow(now, readings.week_second) if is_forecast else None
@@ -131,7 +132,7 @@ class ZoneController:
             flow, is_fresh = supply.metered, is_fresh or None not in (*readings.flows, *readings.outlets)
         if is_fresh and outlet is not None:
             supply.keep(now, outlet)
-        return Moment(now, interval, flow, planned, is_forecast, outlet, is_fresh and readings.is_live, lag)
+        return Moment(now, interval, flow, read_flow, planned, is_forecast, outlet, is_fresh and readings.is_live, lag)
 
     def _sense_valves(self, readings: Readings, interval: float, is_driving: bool) -> tuple[float | None, bool, float]:
         """The zone's outlet pressure, whether it was measured just now, and how far it is under the setpoint."""
@@ -176,21 +177,23 @@ class ZoneController:
         if readings.is_live:  # a lost link says nothing against the transmitters, so auto resumes with the link
             self._trusted_cycles = self._trusted_cycles + 1 if is_trusted else 0
         cause = trigger(wishes.mode, is_granted=readings.is_granted, trusted_cycles=self._trusted_cycles * is_trusted)
-        before, self.mode = self.mode, TRANSITIONS[self.mode][cause]
+        self.mode = TRANSITIONS[self.mode][cause]
         if self._valves[0].setpoint is None or (self.mode is not Mode.SHADOW and not is_driving and readings.is_live):
             for index, valve in enumerate(self._valves):
                 known = readings.working_setpoints[index] if index < len(readings.working_setpoints) else None
                 valve.take_over(believable(known))
             if self._pumps:
                 self._pumps.take_over(self._now, readings.running_pumps)
-        if self.mode is Mode.MANUAL and (before is not Mode.MANUAL or not is_driving):
-            self._held = self._valves[0].setpoint or self.settings.fallback
+        if self.mode is not Mode.MANUAL:
+            self._held = None
+        elif self._held is None and readings.is_live:
+            self._held = self._valves[0].setpoint
 
     def _wanted(self, wishes: Wishes, need: float | None, findings: list[Finding]) -> float:
         zone = self.settings
         for_fire = zone.fire_raise if wishes.fire else 0.0
         if self.mode is Mode.MANUAL:
-            return (believable(wishes.manual_setpoint) or self._held) + for_fire
+            return (believable(wishes.manual_setpoint) or self._held or zone.fallback) + for_fire
         if self.mode is Mode.FALLBACK or need is None:
             return zone.fallback + for_fire
         if any(finding.fault is Fault.FLOW_STEP and (finding.amount or 0) > 0 for finding in findings):

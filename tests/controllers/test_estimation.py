@@ -110,10 +110,12 @@ def test_a_late_sample_is_paired_with_the_flow_of_its_own_time():
     assert mean_size(zone.run(12)) < 0.2
 
 
-def test_the_prediction_does_not_look_at_its_own_sample():
+@pytest.mark.parametrize("surge", [0.0, 0.08])
+def test_the_prediction_does_not_look_at_its_own_sample(surge):
     honest, misled = OnePipe(), OnePipe()
     honest.run(5), misled.run(5)
-    misled.tamper = lambda readings: replace(readings, ends=[EndSample(readings.ends[0].pressure + 0.2)])
+    misled.tamper = lambda readings: replace(readings, ends=[EndSample(25.2)])
+    honest.extra_flow = misled.extra_flow = surge
     honest.step(), misled.step()
     assert honest.decision.governing.predicted == misled.decision.governing.predicted
 
