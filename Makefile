@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: demo test lint benchmark lock
+.PHONY: demo test lint benchmark docs lock
 
 demo: .venv/.runtime
 	$(BIN)/farpoint demo $(ARGS)
@@ -18,6 +18,9 @@ lint: .venv/.development
 
 benchmark: .venv/.development .venv-peers/.installed
 	FARPOINT_WNTR_PYTHON=$(CURDIR)/.venv-peers/bin/python $(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/.runtime
+	$(BIN)/python -m docs.generate
 
 # Needs uv. The lock files hold names and versions only.
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate

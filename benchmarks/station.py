@@ -23,6 +23,8 @@ from tests.support.waiting import wait_until
 
 _TAGS = ("Flow", "Outlet", "Hilltop", "Setpoint", "Working")
 _CLIENTS = 20
+_SIZES = [{"diameter": f"{size} mm", "price_per_m": size**1.3} for size in range(100, 1600, 100)]
+_DESIGN_JOB = {"min_pressure": "1 m", "sizes": _SIZES, "time_limit": "10 min"}
 
 # In processes of their own, so that neither side's time counts against the other.
 _PLC = "from tests.peers.plc import Plc; plc = Plc(); print(plc.endpoint, flush=True); input()"
@@ -128,12 +130,15 @@ def _under_load(folder: Path, endpoint: str, seconds: int) -> Iterator[Figure]:
                 memory.append([each.memory_info().rss / 1e6 for each in (control, control.children()[0])])
             zones, nodes = json.load(pollers.stdout)
         missed = metric("missed_cycles_total") - missed
+        assert client.post("/design/jobs", json=_DESIGN_JOB).status_code == 202
+        while_designing = [(time.sleep(0.98), metric("cycle_lateness_seconds"))[1] for _ in range(seconds // 4)]
     yield Figure(
         "Lateness of a 1 s cycle, with BWSN2 and 20 clients: 99th percentile",
         1e3 * np.percentile(lateness, 99),
         "ms",
         20,
     )
+    yield Figure("The same while a design job sizes BWSN2: longest", 1e3 * max(while_designing), "ms", at_most=20)
     yield Figure("Cycles missed", missed, at_most=0, note=f"of {seconds}")
     yield Figure(
         "Zone status: 99th percentile",

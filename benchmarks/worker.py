@@ -1,5 +1,6 @@
 """One run of the model worker (advance, calibrate, three species) on stored samples, and how it grows with the network."""
 
+import re
 import tempfile
 import time
 import tracemalloc
@@ -17,42 +18,47 @@ from tests.support.simulated import simulated
 def measure(full: bool) -> Iterator[Figure]:
     networks = reference_data() / "networks"
     for name, sensors, bar in (("L-TOWN", L_TOWN_PRESSURES, 1.0), ("BWSN2", (), 10.0))[: 1 + full]:
-        first, runs, _ = _runs(networks / f"{name}.inp", sensors)
+        (first, *runs), _ = _runs(networks / f"{name}.inp", sensors, pieces=2)
         note = f"median {np.median(runs):.2f} s; the first after a start {first:.1f} s"
-        yield Figure(
-            f"{name}: longest worker run, with a calibration in each hour", max(runs), "s", at_most=bar, note=note
-        )
+        yield Figure(f"{name}: longest worker run", max(runs), "s", at_most=bar, note=note)
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (_runs(_grid(Path(folder), side), (), traces=True) for side in (19, 60))
+        small, large = (_runs(_grid(Path(folder), side), (), pieces=1000, edit=_without_analysers) for side in (19, 60))
     yield Figure(
-        "Ten times the nodes (361 to 3,600): time of a run",
-        np.median(large[1][-12:]) / np.median(small[1][-12:]),
+        "Ten times the nodes (361 to 3,600): a usual run",
+        np.median(large[0][-12:]) / np.median(small[0][-12:]),
         "x",
         12,
     )
-    yield Figure("Ten times the nodes: the worker's own memory", large[2] / small[2], "x", at_most=12)
+    yield Figure("Ten times the nodes: the worker's own memory", large[1] / small[1], "x", at_most=12)
 
 
-def _runs(network: Path, sensors, *, traces: bool = False) -> tuple[float, list[float], int]:
-    """The first run's seconds, those of every later one over two hours, and the peak of Python's and NumPy's memory."""
-    with tempfile.TemporaryDirectory() as folder, simulated(Path(folder), network, sensors) as station:
+def _without_analysers(text: str) -> str:
+    return re.sub(r"(?m)^analysers = .*$", "", text)
+
+
+def _runs(network: Path, sensors, pieces: int, edit=None) -> tuple[list[float], int]:
+    """The seconds of each run over two hours, with three calibrations; and the peak of Python's and NumPy's memory.
+
+    Long work, such as rebuilding the water's state, is cut into runs. Up to `pieces` are made every five minutes.
+    """
+    with tempfile.TemporaryDirectory() as folder, simulated(Path(folder), network, sensors, edit=edit) as station:
         station.run(130)
         runner, durations, peak = Runner(station.config, lambda _: None), [], 0
         for turn in range(25):
             station.run(5)
             station.recorder.flush().result()
-            if traces and turn == 0:
+            if edit and turn == 0:
                 tracemalloc.start()
-            more = True
-            while more:
+            for _ in range(pieces):
                 start = time.process_time()
-                more = runner.run(station.plant.time)
+                has_more = runner.run(station.plant.time)
                 durations.append(time.process_time() - start)
-            if tracemalloc.is_tracing():
-                peak = tracemalloc.get_traced_memory()[1]
-                tracemalloc.stop()
+                if not has_more:
+                    break
+            peak = max(peak, tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
         runner.close()
-    return durations[0], durations[1:], peak
+    return durations, peak
 
 
 def _grid(folder: Path, side: int) -> Path:

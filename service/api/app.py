@@ -24,7 +24,8 @@ A name ends with its unit, times are RFC 3339 in UTC, and an unknown value is nu
 _BEARER = HTTPBearer(scheme_name="token", auto_error=False, description="Made by `farpoint token`.")
 
 
-def build_app(backend: Backend, routers: Sequence[APIRouter] = ()) -> FastAPI:
+def build_app(backend: Backend | None, routers: Sequence[APIRouter] = ()) -> FastAPI:
+    """With no backend it can only describe itself."""
     app = FastAPI(
         title="Farpoint",
         version=version("farpoint"),

@@ -92,8 +92,10 @@ def command(
 
 
 def _unknowns(words: list[str]) -> list[Unknown]:
-    names = [name.strip().lower() for word in words for name in word.split(",")]
-    known = {unknown.value: unknown for unknown in Unknown} | {"reservoir-head": Unknown.HEAD}
+    names = [
+        name.strip().lower().replace("_", "-").removeprefix("reservoir-") for word in words for name in word.split(",")
+    ]
+    known = {unknown.value: unknown for unknown in Unknown}
     for name in names:
         if name not in known:
             raise InputError(f'"{name}" cannot be fitted', place="--fit", cure=suggest(name, Unknown))

@@ -3,6 +3,7 @@
 import json
 import logging
 import secrets
+import signal
 import sys
 import tempfile
 import threading
@@ -53,6 +54,7 @@ def command(
     from service.processes import Child
     from service.simulator.messages import Order, Ready
 
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the service takes over, so that no file is left
     with tempfile.TemporaryDirectory(prefix="farpoint-demo-") as scratch:
         http, token = _http(listen, Path(scratch, "token"))
         Listener(http).close()

@@ -38,14 +38,14 @@ def _beside_the_configuration(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-Head = Annotated[float, _quantity(Dimension.HEAD)]
-Flow = Annotated[float, _quantity(Dimension.FLOW)]
-Duration = Annotated[float, _quantity(Dimension.DURATION)]
-HeadRate = Annotated[float, _quantity(Dimension.HEAD_RATE)]
-Rate = Annotated[float, _quantity(Dimension.RATE)]
-Concentration = Annotated[float, _quantity(Dimension.CONCENTRATION)]
-Temperature = Annotated[float, _quantity(Dimension.TEMPERATURE)]
-Power = Annotated[float, _quantity(Dimension.POWER)]
+Head = Annotated[float, _quantity(Dimension.HEAD), Dimension.HEAD]
+Flow = Annotated[float, _quantity(Dimension.FLOW), Dimension.FLOW]
+Duration = Annotated[float, _quantity(Dimension.DURATION), Dimension.DURATION]
+HeadRate = Annotated[float, _quantity(Dimension.HEAD_RATE), Dimension.HEAD_RATE]
+Rate = Annotated[float, _quantity(Dimension.RATE), Dimension.RATE]
+Concentration = Annotated[float, _quantity(Dimension.CONCENTRATION), Dimension.CONCENTRATION]
+Temperature = Annotated[float, _quantity(Dimension.TEMPERATURE), Dimension.TEMPERATURE]
+Power = Annotated[float, _quantity(Dimension.POWER), Dimension.POWER]
 RelativePath = Annotated[Path, AfterValidator(_beside_the_configuration)]
 # One name or a list of them: `Annotated[tuple[FlowTag, ...], OneOrMore]`.
 OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)

@@ -30,13 +30,17 @@ class Config(Section):
     data_dir: RelativePath = Field(Path("data"), validate_default=True)
     """Where the database and certificates are kept."""
     opcua: OpcUaConfig | None = None
+    """Not needed by `replay`."""
     http: HttpConfig = HttpConfig()
     tags: dict[str, TagConfig]
+    """The PLC's values, under names of your choice."""
     zones: dict[str, ZoneConfig] = Field(min_length=1)
     model: ModelConfig | None = None
+    """Optional: without it the controller still runs."""
     storage: StorageConfig = StorageConfig()
     alarms: AlarmsConfig = AlarmsConfig()
     outputs: OutputsConfig = OutputsConfig()
+    """Tags for an HMI that speaks only to the PLC. They are not written while every zone is in shadow mode."""
 
     @field_validator("cycle")
     @classmethod

@@ -1,7 +1,6 @@
 """Every zone's step in the service: decided, recorded, told in events, and saved for the next start."""
 
 import logging
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,7 +23,7 @@ from service.zones.standing import StandingOrders
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_SAVE_GAP = 0.5  # real s
+_SHORTEST_SAVE_GAP, _LONGEST_SAVE_GAP = 1.0, 900.0  # real s, and station s
 _DAMAGE = (KeyError, TypeError, ValueError, AttributeError)
 
 
@@ -40,7 +39,7 @@ class Zones:
         self.modelled: Mapping[str, tuple[float, float]] = {}  # by node: the time of the model's run, and its pressure
         self._following: set[str] = set()  # zones whose setpoint is on its way to what an operator asked for
         self._stepped_at: float | None = None
-        self._saved_at = (clock.monotonic(), -math.inf)  # on the station's clock, and on the real one
+        self._started_at = self._saved_at = clock.monotonic()
 
     @property
     def is_following_a_change(self) -> bool:
@@ -63,9 +62,7 @@ class Zones:
         )
         self.states = dict(self.states)
         orders = [self._step(driver, poll, failed_writes) for driver in self.drivers.values()]
-        is_due = moment - self._saved_at[0] >= self._config.storage.batch
-        if is_due and time.monotonic() - self._saved_at[1] >= _SHORTEST_SAVE_GAP:
-            self.save()
+        self._save_if_due(moment)
         return orders
 
     def order(self, name: str, orders: StandingOrders) -> None:
@@ -76,11 +73,19 @@ class Zones:
         self._save_orders(name)
 
     def save(self) -> None:
-        self._saved_at = self._clock.monotonic(), time.monotonic()
+        self._saved_at = self._clock.monotonic()
         for name, driver in self.drivers.items():
             self._recorder.save_state(f"zone {name}", self._identities[name], driver.state(self._clock.now()))
             if driver.orders.overrides:
                 self._save_orders(name)
+
+    def _save_if_due(self, moment: float) -> None:
+        """Often at first, while there is much to learn; then seldom, since it is tens of kilobytes of flash each time."""
+        gap = max(min((moment - self._started_at) / 3, _LONGEST_SAVE_GAP), _SHORTEST_SAVE_GAP * self._clock.speed)
+        if moment - self._saved_at >= gap:
+            self.save()
+            if gap < self._config.storage.batch:
+                self._recorder.flush()
 
     def _save_orders(self, name: str) -> None:
         state = self.drivers[name].orders.state(self._config.zones[name], self._clock.now())

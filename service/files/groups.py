@@ -7,7 +7,7 @@ from models.calibration.parameters import GroupTable
 from models.errors import InputError
 from models.network import Network
 from service.files.ids import Ids
-from service.files.tables.cells import Column, as_text
+from service.files.tables.cells import Column, as_text, folded
 from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.tables.table import Layout, open_table
 
@@ -27,11 +27,13 @@ def read_groups(path: Path, network: Network, options: TableOptions = NO_OPTIONS
         assert identity and group
         links: dict[int, str] = {}
         nodes: dict[int, str] = {}
+        spellings: dict[str, str] = {}
         places = [(links, network.link_indexes)] * (identity.key not in _NODE)
         places += [(nodes, network.node_indexes)] * (identity.key not in _LINK)
         finders = [Ids(indexes) for _, indexes in places]
         for number, cells in table.rows:
             name, label = as_text(cells[identity.index]), as_text(cells[group.index])
+            label = spellings.setdefault(folded(label), label)  # "Iron" and "iron" are one group
             found = [
                 (groups, indexes[it])
                 for (groups, indexes), ids in zip(places, finders, strict=True)
@@ -45,4 +47,6 @@ def read_groups(path: Path, network: Network, options: TableOptions = NO_OPTIONS
                         raise InputError(f'"{name}" is in group "{first}" already', cure="Keep it in one.")
             except InputError as error:
                 raise error.located(place=f"row {number}") from None
+        if not (links or nodes):
+            raise InputError("no row names a group", cure="Give each id the name of its group.")
     return GroupTable(links, nodes)

@@ -63,7 +63,7 @@ def test_calibrate_writes_a_file_with_the_true_roughness(tmp_path, farpoint, rou
 
 
 def test_calibrate_takes_a_table_of_groups_and_leaves_the_other_pipes_alone(tmp_path, farpoint, rough_grid):
-    (tmp_path / "groups.csv").write_text("Pipe;Group\np0;trunk\np1;=iron\np2;=iron\n")
+    (tmp_path / "groups.csv").write_text("Pipe;Group\np0;trunk\np1;=iron\np2;=Iron\n")
     report = json.loads(
         farpoint(
             "calibrate", "model.inp", "readings.csv", "--group-by", "groups.csv", "--out", "out.inp", "--json"

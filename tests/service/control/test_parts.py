@@ -4,10 +4,17 @@ from types import SimpleNamespace
 
 import pytest
 
+from controllers.modes import Mode
+from service.clock import Clock
 from service.control.conditions import Condition, Conditions
 from service.control.pace import Pace
 from service.control.read_back import Finding, ReadBack
+from service.control.zones import Zones
 from service.events import Severity
+from service.opcua.plc import Reading
+from service.store.recorder import Recorder
+from service.zones.standing import StandingOrders
+from tests.support.line_station import line_station
 
 
 def test_an_overrun_skips_cycles_and_keeps_the_grid():
@@ -46,3 +53,18 @@ def test_a_gateways_cache_may_lag_for_a_while_but_not_for_ever():
     assert read_back.judge(60, 44.0, is_zero=False) is Finding.FOREIGN
     read_back.release()
     assert read_back.judge(61, 30.0, is_zero=False) is Finding.OURS
+
+
+def test_a_controller_that_raises_is_replaced_and_misses_one_heartbeat(tmp_path):
+    config, clock, readings = (
+        line_station(tmp_path),
+        Clock(),
+        {"flow": Reading(0.02), "outlet": Reading(50.0), "far": Reading(30.0)},
+    )
+    with Recorder(config.data_dir, config.storage, clock) as recorder:
+        zones = Zones(config, clock, recorder, Conditions(recorder, clock))
+        zones.order("line", StandingOrders(Mode.AUTO))
+        zones.drivers["line"].controller = None
+        failed, recovered = (zones.step(clock.now(), readings, {})[0] for _ in range(2))
+        assert (failed.values, failed.is_healthy, recorder.events(9)[-1].kind) == ({}, False, "controller_restarted")
+    assert (recovered.values, recovered.is_healthy) == ({"setpoint": pytest.approx(50, abs=0.1)}, True)

@@ -1,0 +1,37 @@
+"""The manual against the product."""
+
+import re
+
+import pytest
+import typer.main
+
+from docs.generate import DOCS, configuration, regenerated
+from service.cli.app import COMMANDS, build
+
+PAGES = {path: path.read_text(encoding="utf-8") for path in (DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")))}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_what_is_generated_is_current_and_links_lead_somewhere(path):
+    assert regenerated(PAGES[path]) == PAGES[path], "run `make docs`"
+    for target, heading in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", PAGES[path]):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if heading:
+            assert heading in re.findall(
+                r"^#+-(.*)$", linked.read_text(encoding="utf-8").lower().replace(" ", "-"), re.MULTILINE
+            )
+
+
+def test_every_setting_is_explained():
+    assert re.findall(r"^\| (`\w+`) \|.*\|  \|$", configuration(), re.MULTILINE) == []
+
+
+def test_every_command_is_shown_and_with_options_that_exist():
+    commands, shown = typer.main.get_command(build()).commands, set()
+    for text in PAGES.values():
+        for name, rest in re.findall(r"(?:^|`|bin/)farpoint ([a-z]+)\b([^`#\n]*)", text, re.MULTILINE):
+            shown.add(name)
+            known = {option for parameter in commands[name].params for option in parameter.opts}
+            assert set(re.findall(r"--[a-z-]+", rest)) - known - {"--help"} == set(), name
+    assert shown == set(COMMANDS)
