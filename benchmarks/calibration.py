@@ -72,7 +72,7 @@ def _jacobian(data: Path) -> Figure:
                 project.nodes(NodeValue.HEAD)[sensors]
                 project.set_link(pipe, LinkValue.ROUGHNESS, network.roughness[pipe])
 
-        ours, theirs = best_time(lambda: [analytic() for _ in range(20)]) / 20, best_time(by_differences)
+        ours, theirs = best_time(analytic, 100), best_time(by_differences)
     note = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms"
     return Figure(
         "L-Town, 33 sensors: Jacobian faster than finite differences", theirs / ours, "times", at_least=50, note=note

@@ -5,16 +5,15 @@ heads moves the heads by `-K⁻¹ Aᵀ p`. One factorisation, and one solve for 
 derivatives against every link, demand and fixed head.
 """
 
-from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from models.arrays import Floats, Indexes
 from models.elements.devices import Devices
 from models.elements.laws import PipeLaws
+from models.elements.pattern import Pattern
 from models.epanet.codes import LinkKind, NodeValue, Option
 from models.epanet.project import Project
 from models.hydraulics import Solution
@@ -22,7 +21,6 @@ from models.network import Network
 
 _CLOSED, _MOST_OPEN = 1e-9, 1e5  # m²/s of conductance
 _REGULATING = 2  # a valve's status
-_MOST_DENSE = 100  # unknowns; up to here a sparse factorisation costs more than it saves
 _NONE = np.zeros(0, np.intp)
 
 
@@ -44,11 +42,13 @@ class Sensitivity(NamedTuple):
 
 class Linearised:
     def __init__(self, network: Network, project: Project) -> None:
-        self.network, self.junctions = network, int(network.is_junction.sum())
+        junctions = int(network.is_junction.sum())
+        self.network, self.junctions = network, junctions
         self.laws, self._devices = PipeLaws(network, project), Devices(network, project)
         self._pipes = np.flatnonzero(network.is_pipe)
         self._emitters = project.nodes(NodeValue.EMITTER)[: self.junctions]
         self._emitter_exponent = project.option(Option.EMITTER_EXPONENT)
+        self._layout = lru_cache(8)(lambda *valves: _Layout(network, junctions, np.array(valves, np.intp)))
 
     def slopes(self, solution: Solution, diameters: Floats | None = None, roughness: Floats | None = None) -> Slopes:
         """`diameters` and `roughness` are by link, where they are not the file's."""
@@ -69,30 +69,42 @@ class Linearised:
         outflow_slopes = self._emitter_exponent * self._emitters * pressure ** (self._emitter_exponent - 1)
         kinds = self.network.link_kinds
         holding = (solution.status == _REGULATING) & (kinds >= LinkKind.PRV) & (kinds <= LinkKind.PBV)
-        return Response(self.network, conductance * ~holding, outflow_slopes, np.flatnonzero(holding))
+        return Response(self._layout(*np.flatnonzero(holding).tolist()), conductance * ~holding, outflow_slopes)
+
+
+class _Layout:
+    """Where K's terms go. A valve that holds a pressure adds its flow as an unknown, and that pressure as an equation."""
+
+    def __init__(self, network: Network, junctions: int, valves: Indexes) -> None:
+        self.network, self.junctions, self.valves = network, junctions, valves
+        nodes, start, end, kinds = len(network.node_ids), network.start, network.end, network.link_kinds[valves]
+        own, extra, ones = np.arange(junctions), nodes + np.arange(len(valves)), np.ones(len(valves))
+        rows = np.concatenate([start, end, start, end, own, start[valves], end[valves], extra, extra])
+        columns = np.concatenate([start, end, end, start, own, extra, extra, start[valves], end[valves]])
+        self.valve_terms = np.concatenate(
+            [ones, -ones, ones * (kinds != LinkKind.PRV), -ones * (kinds != LinkKind.PSV)]
+        )
+        self.unknowns = np.concatenate([own, extra])
+        place = np.full(nodes + len(valves), -1)
+        place[self.unknowns] = np.arange(len(self.unknowns))
+        self.free = np.flatnonzero((place[rows] >= 0) & (place[columns] >= 0))
+        self.fixed = np.flatnonzero((place[rows] >= 0) & (place[columns] < 0))
+        self.from_fixed = rows[self.fixed], columns[self.fixed] - junctions
+        self.pattern = Pattern(place[rows[self.free]], place[columns[self.free]], len(self.unknowns))
+        self.unknowns = self.unknowns[self.pattern.order]
 
 
 class Response:
-    """K, factorised. A valve that holds a pressure adds its flow as an unknown, and that pressure as an equation."""
+    """K, factorised."""
 
-    def __init__(self, network: Network, conductance: Floats, outflow_slopes: Floats, valves: Indexes) -> None:
-        self._network, self._conductance, self._valves = network, conductance, valves
-        self._junctions, self._nodes = len(outflow_slopes), len(network.node_ids)
-        start, end, g, kinds = network.start, network.end, conductance, network.link_kinds[valves]
-        own, extra, ones = np.arange(self._junctions), self._nodes + np.arange(len(valves)), np.ones(len(valves))
-        blocks = (
-            (g, start, start), (g, end, end), (-g, start, end), (-g, end, start), (outflow_slopes, own, own),
-            (ones, start[valves], extra), (-ones, end[valves], extra),
-            (ones * (kinds != LinkKind.PRV), extra, start[valves]),
-            (-ones * (kinds != LinkKind.PSV), extra, end[valves]),
-        )  # fmt: skip
-        values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
-        self._unknowns = np.concatenate([own, extra])
-        place = np.full(self._nodes + len(valves), -1)
-        place[self._unknowns] = np.arange(len(self._unknowns))
-        free, fixed = (place[rows] >= 0) & (place[columns] >= 0), (place[rows] >= 0) & (place[columns] < 0)
-        self._from_fixed = values[fixed], rows[fixed], columns[fixed] - self._junctions
-        self._solve = _factorised(values[free], place[rows[free]], place[columns[free]], len(self._unknowns))
+    def __init__(self, layout: _Layout, conductance: Floats, outflow_slopes: Floats) -> None:
+        self._network, self._conductance, self._valves = layout.network, conductance, layout.valves
+        self._junctions, self._nodes, self._unknowns = layout.junctions, len(layout.network.node_ids), layout.unknowns
+        values = np.concatenate(
+            [conductance, conductance, -conductance, -conductance, outflow_slopes, layout.valve_terms]
+        )
+        self._from_fixed = values[layout.fixed], *layout.from_fixed
+        self._solve = layout.pattern.factorised(values[layout.free])
 
     def sensitivity(self, nodes: Indexes, links: Indexes = _NONE) -> Sensitivity:
         """Of the heads at `nodes` and the flows in `links`."""
@@ -103,12 +115,14 @@ class Response:
         read[network.end[links], meters] -= self._conductance[links]
         valve, meter = np.nonzero(self._valves[:, None] == links)
         read[self._nodes + valve, meters[meter]] = 1
-        adjoint = np.zeros_like(read)
+        by_head = read[self._junctions : self._nodes].copy()
+        adjoint = read  # reused, since fresh memory of this size costs as much as the solve
         adjoint[self._unknowns] = self._solve(read[self._unknowns], True)
-        by_push = adjoint[network.end] - adjoint[network.start]
+        adjoint[self._junctions : self._nodes] = 0
+        by_push = adjoint.take(network.end, axis=0)
+        by_push -= adjoint.take(network.start, axis=0)
         by_push[links, meters] += 1
         values, rows, fixed = self._from_fixed
-        by_head = read[self._junctions : self._nodes]
         np.subtract.at(by_head, fixed, values[:, None] * adjoint[rows])
         return Sensitivity(by_push, -adjoint[: self._junctions], by_head)
 
@@ -120,23 +134,5 @@ class Response:
         np.subtract.at(inflow, network.start, push)
         np.subtract.at(inflow, rows, values[:, None] * fixed_heads[fixed])
         inflow[: self._junctions] -= demand
-        return np.vstack([self._solve(inflow[self._unknowns], False)[: self._junctions], fixed_heads])
-
-
-def _factorised(values: Floats, rows: Indexes, columns: Indexes, size: int) -> Callable[[Floats, bool], Floats]:
-    """The function that solves with the matrix, or its transpose. Where a part is cut off, nothing responds."""
-    if size <= _MOST_DENSE:
-        matrix = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
-
-        def solve(given: Floats, is_transposed: bool) -> Floats:
-            try:
-                return np.asarray(np.linalg.solve(matrix.T if is_transposed else matrix, given), float)
-            except np.linalg.LinAlgError:
-                return np.zeros_like(given)
-
-        return solve
-    try:
-        factors = splu(csc_array((values, (rows, columns)), (size, size)), relax=1, panel_size=1)
-    except RuntimeError:
-        return lambda given, _: np.zeros_like(given)
-    return lambda given, is_transposed: factors.solve(given, "T" if is_transposed else "N")
+        inflow[self._unknowns] = self._solve(inflow[self._unknowns], False)
+        return np.vstack([inflow[: self._junctions], fixed_heads])
