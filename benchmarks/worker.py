@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure, reference_data
+from service.worker.messages import StageEnded
 from service.worker.runner import Runner
 from tests.support.calibration_cases import L_TOWN_PRESSURES
 from tests.support.simulated import simulated
@@ -18,8 +19,8 @@ from tests.support.simulated import simulated
 def measure(full: bool) -> Iterator[Figure]:
     networks = reference_data() / "networks"
     for name, sensors, bar in (("L-TOWN", L_TOWN_PRESSURES, 1.0), ("BWSN2", (), 10.0))[: 1 + full]:
-        (first, *runs), _ = _runs(networks / f"{name}.inp", sensors, pieces=2)
-        note = f"median {np.median(runs):.2f} s; the first after a start {first:.1f} s"
+        runs, _ = _runs(networks / f"{name}.inp", sensors, pieces=2)
+        note = f"median {np.median(runs):.2f} s; the first after a start {runs[0]:.2f} s"
         yield Figure(f"{name}: longest worker run", max(runs), "s", at_most=bar, note=note)
     with tempfile.TemporaryDirectory() as folder:
         small, large = (_runs(_grid(Path(folder), side), (), pieces=1000, edit=_without_analysers) for side in (19, 60))
@@ -30,6 +31,12 @@ def measure(full: bool) -> Iterator[Figure]:
         12,
     )
     yield Figure("Ten times the nodes: the worker's own memory", large[1] / small[1], "x", at_most=12)
+
+
+def _require_success(message: object) -> None:
+    """A stage that fails is quick."""
+    if isinstance(message, StageEnded) and message.error:
+        raise RuntimeError(message)
 
 
 def _without_analysers(text: str) -> str:
@@ -43,7 +50,7 @@ def _runs(network: Path, sensors, pieces: int, edit=None) -> tuple[list[float], 
     """
     with tempfile.TemporaryDirectory() as folder, simulated(Path(folder), network, sensors, edit=edit) as station:
         station.run(130)
-        runner, durations, peak = Runner(station.config, lambda _: None), [], 0
+        runner, durations, peak = Runner(station.config, _require_success), [], 0
         for turn in range(25):
             station.run(5)
             station.recorder.flush().result()

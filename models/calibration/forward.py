@@ -16,7 +16,7 @@ from models.epanet.codes import LinkValue, NodeKind, NodeValue, Option
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced
 
 # Finer than a file's usual 0.001, at which the solver's own error is larger than a good logger's.
-_ACCURACY, _MOST_TRIALS = 1e-6, 60
+_ACCURACY, _LOOSEST_ACCURACY, _MOST_TRIALS = 1e-6, 1e-4, 60
 _MOST_ENTRIES = 4_000_000  # of the adjoint solutions held at once
 
 
@@ -68,6 +68,8 @@ class Forward:
         nodes, links = evidence.places(of_flow=False), evidence.places(of_flow=True)
         modelled = np.full(evidence.values.shape, np.nan)
         for row, warning in enumerate(self._each_moment(evidence.moments)):
+            if warning == UNBALANCED and self._loosen():
+                return self.solve(free, evidence)
             solution = Solution.of(self._project, warning)
             consumption = self._project.nodes(NodeValue.DELIVERED_DEMAND)[: self._junctions]
             consumption[list(evidence.moments[row].demands)] = 0
@@ -101,6 +103,13 @@ class Forward:
         push = (slopes.by_roughness * values.roughness)[:, None] * roughness
         push += (slopes.by_diameter * values.diameter)[:, None] * diameter
         return response.heads(push, state.consumption[:, None] * demand[: self._junctions], head[self._junctions :])
+
+    def _loosen(self) -> bool:
+        """In a large network, rounding alone can keep the flows from settling to the accuracy that is asked."""
+        accuracy = max(self._project.flow_change(), self._project.option(Option.ACCURACY))
+        if can_loosen := 10 * accuracy <= _LOOSEST_ACCURACY:
+            self._project.set_option(Option.ACCURACY, 10 * accuracy)
+        return can_loosen
 
     def _apply(self, free: Floats) -> Values:
         values, project, membership = self.parameters.values(free), self._project, self.parameters.membership

@@ -241,6 +241,10 @@ class Project:
         """Solve at the current time. Returns the engine's warning code, or 0; see `library.describe`."""
         return self.call("runH", ctypes.byref(ctypes.c_long()))
 
+    def flow_change(self) -> float:
+        """The relative change of the flows in the last trial, which the engine holds against its accuracy."""
+        return self.number("getstatistic", 1)
+
     def advance(self) -> int:
         """Move to the next hydraulic event. Returns the seconds moved, 0 at the end of the duration."""
         return self.seconds("nextH")

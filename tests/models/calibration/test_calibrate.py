@@ -9,8 +9,11 @@ from models.calibration.fit import Options
 from models.calibration.parameters import GroupTable, Parameters
 from models.calibration.study import calibrate
 from models.calibration.terms import Grouping, Method, Objective, Unknown
+from models.epanet.codes import TimeValue
 from models.epanet.export import with_values
+from models.hydraulics import simulate
 from models.network import Network
+from service.files.network import read_network
 from tests.support.calibration_cases import (
     RECOVERY_CASES,
     LTownDay,
@@ -104,3 +107,13 @@ def test_l_town_from_its_published_sensors_with_one_of_them_two_metres_off(refer
     found = calibrate(Parameters(day.network, [Unknown.ROUGHNESS], Grouping.DIAMETER), day.readings, Options())
     assert day.error(found.network) < 0.2 * day.error(day.network)
     assert [it.id for it in found.residuals if it.is_suspect] == ["n215"]
+
+
+def test_readings_count_although_rounding_keeps_a_large_network_from_settling(reference_data):
+    network = read_network(reference_data / "networks" / "BWSN2.inp")
+    with network.open() as project:
+        project.set_time(TimeValue.DURATION, 3 * 3600)
+        readings = head_readings(network, simulate(network, project), [100, 6000, 12000])
+    found = calibrate(Parameters(network, [Unknown.ROUGHNESS], Grouping.ALL), readings, Options())
+    assert sum(it.count for it in found.residuals) == len(readings)
+    assert found.network.roughness == pytest.approx(network.roughness, rel=0.01)
