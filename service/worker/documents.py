@@ -54,6 +54,11 @@ class LowestPressure(Part):
     has_sensor: bool
 
 
+class Misfit(Part):
+    node: str
+    model_less_measured_m: float
+
+
 class HydraulicState(Document):
     kind = "hydraulics"
     head_m: list[float | None]
@@ -68,6 +73,7 @@ class HydraulicState(Document):
     """What the file's demands were multiplied by, to match the metered inflow."""
     lowest: LowestPressure | None
     """The customer with the least pressure."""
+    misfit: Misfit | None = None
     end_points: dict[str, float] = {}
     """By node: the pressure at the end points that have no sensor."""
     missing_tags: list[str]

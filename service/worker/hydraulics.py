@@ -10,10 +10,11 @@ from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue
 from models.errors import InputError, name_some
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced, cut_off, explain_warning
 from models.network import Network
-from service.worker.documents import CalibratedNetwork, HydraulicState, LowestPressure, NetworkLayout, column
+from service.worker.documents import CalibratedNetwork, HydraulicState, LowestPressure, Misfit, NetworkLayout, column
 from service.worker.stage import Context, LiveModel, Stage
 
 _SAME_ELEVATION = 0.5  # m
+_MOST_MISFIT = 2.0  # m
 _LONGEST_CARRY = 6 * 3600.0  # s; after a longer gap, unmeasured tanks go on from where they were
 
 
@@ -92,6 +93,11 @@ class HydraulicsStage(Stage):
             warnings.append("No scaling of demand gives the metered inflow: the file's demands stand in.")
         if guessed := [network.node_ids[tank] for tank in self._tanks if tank not in measured.levels]:
             warnings.append(f"Tank levels are simulated, not measured: {name_some(guessed)}.")
+        if misfit := self._misfit(context, pressure):
+            warnings.append(
+                f"The model is {abs(misfit.model_less_measured_m):.1f} m off the pressure measured at {misfit.node}. "
+                "Unless that sensor is wrong, so are the model's pressures near it."
+            )
         lowest = self._lowest(np.where(network.is_junction & (solution.demand > 0), pressure, np.nan))
         if lowest and not lowest.has_sensor:
             warnings.append(f"The lowest pressure is at {lowest.node}, which has no sensor.")
@@ -107,12 +113,25 @@ class HydraulicsStage(Stage):
             roughness=column(np.where(network.is_pipe, network.roughness, np.nan), 7),
             demand_factor=driven.demand_factor,
             lowest=lowest,
+            misfit=misfit,
             end_points={
                 node: value for node, index in self._end_points.items() if np.isfinite(value := pressure[index])
             },
             missing_tags=missing,
             warnings=warnings,
         )
+
+    def _misfit(self, context: Context, pressure: Floats) -> Misfit | None:
+        """The worst sensor's, if it is large. A hydrant, a burst or a shut valve is not in the model."""
+        gaps = [
+            (float(pressure[self.model.original.node(node)]) - measured, node)
+            for node, tag in self.model.settings.pressures.items()
+            if (measured := context.history.value(tag, context.now)) is not None
+        ]
+        if not (large := [it for it in gaps if abs(it[0]) > _MOST_MISFIT]):
+            return None
+        gap, node = max(large, key=lambda it: abs(it[0]))
+        return Misfit(node=node, model_less_measured_m=round(gap, 2))
 
     def _lowest(self, at_customers: Floats) -> LowestPressure | None:
         if np.isnan(at_customers).all():

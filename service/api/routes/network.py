@@ -14,7 +14,7 @@ from service.api.network_items import NO_NETWORK, Feature, Link, NetworkItems, N
 from service.api.schema import Freshness
 from service.api.streaming import Item, encode, list_response
 from service.quality.documents import NodeQuality
-from service.worker.documents import HydraulicState, LowestPressure, NetworkLayout
+from service.worker.documents import HydraulicState, LowestPressure, Misfit, NetworkLayout
 
 router = APIRouter(prefix="/network", tags=["Network"])
 
@@ -74,6 +74,8 @@ class NetworkSummary(Solved):
     """What the file's demands were multiplied by, to match the metered inflow."""
     lowest_pressure: LowestPressure | None
     """The customer with the least."""
+    misfit: Misfit | None
+    """The pressure sensor that the model is farthest from, if that is over 2 m."""
 
 
 class GeoJsonResponse(JSONResponse):
@@ -134,6 +136,7 @@ async def get_network(api: Api) -> NetworkSummary:
         has_coordinates=any(x is not None for x in items.layout.x),
         demand_factor=hydraulics.demand_factor if hydraulics else None,
         lowest_pressure=hydraulics.lowest if hydraulics else None,
+        misfit=hydraulics.misfit if hydraulics else None,
     )
 
 

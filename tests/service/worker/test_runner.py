@@ -51,6 +51,15 @@ def test_the_network_is_solved_under_the_stored_samples(tmp_path):
     assert (worker.state.lowest.node, worker.state.lowest.has_sensor, worker.state.warnings) == ("far", True, [])
 
 
+@pytest.mark.parametrize(("error", "reported"), [(1.5, None), (-5.0, 5.0)])
+def test_a_model_that_is_far_from_a_sensor_says_so(tmp_path, error, reported):
+    worker = Worker(line_station(tmp_path))
+    worker.measure(MONDAY, flow=0.024, outlet=42.0, far=far_pressure(42, 0.012) + error)
+    worker.run(MONDAY + 30)
+    assert (worker.state.misfit and worker.state.misfit.model_less_measured_m) == pytest.approx(reported, abs=0.02)
+    assert any("5.0 m off the pressure measured at far" in it for it in worker.state.warnings) == bool(reported)
+
+
 def test_old_samples_are_not_used_and_the_result_says_so(tmp_path):
     worker = Worker(line_station(tmp_path))
     worker.measure(MONDAY, flow=0.024, outlet=42.0)

@@ -70,6 +70,7 @@ export const TEXTS = {
   "Lowest in the next 24 h": "24 時間先までの最低",
   "Highest in the next 24 h": "24 時間先までの最高",
   "Chlorine and TTHM are unknown, since no source's chlorine is known.": "水源の残留塩素が不明のため、残留塩素と TTHM は計算できません。",
+  "The model is {gap} off the sensor at {node}, so its pressures may be wrong.": "計算値が {node} の実測値と {gap} ずれています。図の水圧は正しくない可能性があります。",
   "Warming up: these values still rest on assumed starting ones.": "初期化中です。値には仮定した初期値の影響が残っています。",
   "shelved until {time}": "{time} まで保留",
   "cleared {time}": "{time} に復帰",

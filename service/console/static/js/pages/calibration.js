@@ -45,7 +45,7 @@ function history(status, calibration, items) {
 export function calibrationPage(state) {
   const zone = state.zones[0], unit = zone.pressure_unit, element = h("div");
   const [top, parameters, sensors, past] = Array.from({ length: 4 }, () => h("section.card"));
-  const series = [[t("Modelled"), "dots"], [t("Measured"), "reference"]];
+  const series = [[t("Modelled"), "dots"], ["1:1", "reference"]];
   const plot = chart(`${t("Modelled against measured pressure")} (${unit.name})`, series, { decimals: pressureDecimals(unit), xLabel: t("Measured") });
   const body = h("div.stack", h("div.columns", top, h("section.card", plot.element)), parameters, sensors, past);
 

@@ -50,7 +50,7 @@ export function networkPage(state) {
   const zoom = h("div.row", [["+", () => map.zoom(1.6)], ["−", () => map.zoom(1 / 1.6)], [t("Fit"), () => map.fit()]].map(([label, onclick]) => h("button", { onclick }, label)));
   const sheet = h("section.card", h("div.row", buttons, search), canvas, h("div.row", legend, h("div.push", zoom)), notes);
   const body = h("div.stack", h("div.map-page", sheet, details), list), element = h("div");
-  let key = "pressure_m", nodes = null, fingerprint = null, selected = -1, origins = null;
+  let key = "pressure_m", nodes = null, fingerprint = null, selected = -1, origins = null, misfit = null;
 
   function find() {
     const index = nodes?.items.findIndex((node) => node.id.toLowerCase() === search.value.trim().toLowerCase()) ?? -1;
@@ -90,6 +90,7 @@ export function networkPage(state) {
     paint(quantities[key]);
     canvas.classList.toggle("stale", result.stale);
     show(notes, canvas.hidden && h("p", t("The model has no coordinates, so there is no map.")), freshness(result),
+      misfit && notice("medium", t("The model is {gap} off the sensor at {node}, so its pressures may be wrong.", { gap: quantities.pressure_m.text(Math.abs(misfit.model_less_measured_m)), node: misfit.node })),
       result.warming_up && notice("low", t("Warming up: these values still rest on assumed starting ones.")));
     show(details, node
       ? [h("h2", node.id), h("p.note", term(node.kind)), table([t("Quantity"), t("Value")], entries.map(([name, it]) => [it.label, cell(node, name, it)])), h("p"), originsOf(origins)]
@@ -115,7 +116,7 @@ export function networkPage(state) {
     if (network.fingerprint !== fingerprint) await loadShape();
     const stamp = (result) => [result.computed_at, result.stale, result.quality.computed_at, result.quality.stale].join();
     if (network.fingerprint !== fingerprint || stamp(network) !== stamp(nodes)) nodes = await get("network/nodes");
-    fingerprint = network.fingerprint;
+    ({ fingerprint, misfit } = network);
     zoom.parentNode.hidden = canvas.hidden = !network.has_coordinates;
     if (!body.parentNode) element.replaceChildren(body);
     return draw();
