@@ -1,4 +1,4 @@
-"""One run of the model worker (advance, calibrate, three species) on stored samples, and how it grows with the network."""
+"""One run of the model worker (advance, calibrate, three species) on stored samples, and how it scales."""
 
 import re
 import tempfile

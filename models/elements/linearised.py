@@ -73,7 +73,7 @@ class Linearised:
 
 
 class _Layout:
-    """Where K's terms go. A valve that holds a pressure adds its flow as an unknown, and that pressure as an equation."""
+    """Where K's terms go. A valve that holds a pressure adds its flow as an unknown, and one equation."""
 
     def __init__(self, network: Network, junctions: int, valves: Indexes) -> None:
         self.network, self.junctions, self.valves = network, junctions, valves

@@ -109,7 +109,7 @@ _BOX = (
         "Free or replace the disk. Control goes on, but a restart would lose recent changes.",
         on_delay=_MINUTE, station_wide=True,
     ),
-    Definition("http_failed", _MEDIUM, "The console and the API have stopped.", "Restart the service. Control goes on."),
+    Definition("http_failed", _MEDIUM, "The console and API have stopped.", "Restart the service. Control goes on."),
     Definition(
         "model_failed", _LOW, "The network model is not being updated: {reason}",
         "Check the network file and the service's log. Control goes on.",

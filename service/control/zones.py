@@ -80,7 +80,7 @@ class Zones:
                 self._save_orders(name)
 
     def _save_if_due(self, moment: float) -> None:
-        """Often at first, while there is much to learn; then seldom, since it is tens of kilobytes of flash each time."""
+        """Often at first, while there is much to learn; then seldom, since each save takes tens of kB of flash."""
         gap = max(min((moment - self._started_at) / 3, _LONGEST_SAVE_GAP), _SHORTEST_SAVE_GAP * self._clock.speed)
         if moment - self._saved_at >= gap:
             self.save()

@@ -43,7 +43,7 @@ def api():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a page. Afterwards it must have had no error that the test has not taken, and asked nothing of elsewhere."""
+    """Opens a page. It must end with no error that the test has not taken, and no request to elsewhere."""
     opened = []
 
     def open_page(url, path="", size=(1024, 768), language="en"):

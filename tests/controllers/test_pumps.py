@@ -20,7 +20,7 @@ def pumps(**changes):
 
 
 def exhaustive(flow, needed):
-    """The least power over every count and 50,001 speeds, by the affinity laws; None if nothing on the curve will do."""
+    """The least power over every count and 50,001 speeds, by the affinity laws; None if none is on the curve."""
     count, speed = np.meshgrid(np.arange(1, 5), np.linspace(0.5, 1, 50_001))
     each = flow / count / speed
     is_enough = speed**2 * head(each) >= needed

@@ -41,7 +41,8 @@ def kill_repeatedly(plc, folder, times):
                     client.get("/zones/east").json()["end_points"][0]["operator_target_m"] != acknowledged
                 )
                 time.sleep(chance.uniform(0, 0.8))
-                assert set_target(client, acknowledged := round(chance.uniform(20, 40), 2))["saved"]
+                acknowledged = round(chance.uniform(20, 40), 2)
+                assert set_target(client, acknowledged)["saved"]
                 time.sleep(chance.choice([0, chance.uniform(0, 1.2)]))
                 last_cycle = time.time() - (time.monotonic() - plc.writes[-1].time)
                 service.process.kill()

@@ -93,7 +93,7 @@ def test_the_configured_elevation_is_two_metres_off(tmp_path):
 def test_the_end_transmitter_reads_zero_for_three_hours(town):
     town.program.forced = dict.fromkeys(end_tags(town), 0.0)
     assert np.abs(valley_error(town, 180)).mean() < 0.3
-    assert [event.message for event in town.events if event.kind == "end_sensor_failed"][0].endswith("reads zero.")
+    assert next(event.message for event in town.events if event.kind == "end_sensor_failed").endswith("reads zero.")
 
 
 @pytest.mark.slow
