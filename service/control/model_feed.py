@@ -52,6 +52,4 @@ class ModelFeed:
                 suspect_sensors=tuple(calibration.document.suspect_sensors) if calibration else (),
             ),
         )
-        # With a boundary missing, the model is not at the outlet pressure that the controller would pair it with.
-        pressures = {} if state.missing_tags else state.end_points
-        self._zones.modelled = {node: (hydraulics.computed_at, pressure) for node, pressure in pressures.items()}
+        self._zones.modelled = state.samples(hydraulics.computed_at)

@@ -80,6 +80,10 @@ class HydraulicState(Document):
     """Boundaries that had no recent sample, so that the file's values stood in."""
     warnings: list[str]
 
+    def samples(self, time: float) -> dict[str, tuple[float, float]]:
+        """For the controller. With a boundary missing, the model is not at the outlet that they are paired with."""
+        return {} if self.missing_tags else {node: (time, pressure) for node, pressure in self.end_points.items()}
+
 
 @dataclass(frozen=True)
 class CalibratedNetwork(Question[str]):

@@ -153,6 +153,17 @@ def test_a_utilitys_own_network_runs_with_the_worker_and_leaves_its_configuratio
     assert load_config(tmp_path / "L-TOWN-demo/station.toml").zones["PRV-2"].mode == "shadow"
 
 
+@pytest.mark.slow
+def test_end_points_that_only_the_model_sees_are_learned_before_the_demo_opens(reference_data, tmp_path):
+    options = ("--network", reference_data / "networks/L-TOWN.inp", "--sensors", "n410,n215", "--speed", 1)
+    with demo(*options, folder=tmp_path) as api:
+        api.wait_for("/status", lambda status: status["cycles"])
+        started = next(it["id"] for it in api.get("/events")["items"] if it["kind"] == "service_started")
+        assert not [it for it in api.get("/events")["items"] if it["id"] > started and it["severity"] != "info"]
+    zones = load_config(tmp_path / "L-TOWN-demo/station.toml").zones.values()
+    assert any(end.node for zone in zones for end in zone.end_points.values())
+
+
 def test_bad_options_are_refused_in_one_line(tmp_path, farpoint):
     (tmp_path / "bad.inp").write_text("[JUNCTIONS]\na zero\n[RESERVOIRS]\nr 9\n[PIPES]\np r a 9 99 99\n")
     assert "--listen" in farpoint("demo", "--listen", "8080", status=2).stderr
