@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from models.errors import InputError
+from service.memory import return_freed_memory
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ def command(
     from service.config.load import in_settings, load_config
     from service.logs import logging_to_stderr
 
+    return_freed_memory()
     loaded = load_config(config)
     with logging_to_stderr(as_json=as_json or None):
         from service.control import daemon

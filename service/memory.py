@@ -1,0 +1,15 @@
+"""Keeping the control process small."""
+
+import ctypes
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's names for mallopt
+_LARGE = 512 * 1024  # bytes; above the 256 kB that asyncio takes for every read
+
+
+def return_freed_memory() -> None:
+    """Call it before threads start. By default each thread's heap stays as large as its largest model result."""
+    with suppress(AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        for option, value in ((_ARENA_MAX, 1), (_MMAP_THRESHOLD, _LARGE), (_TRIM_THRESHOLD, 2 * _LARGE)):
+            mallopt(option, value)
