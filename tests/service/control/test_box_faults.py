@@ -147,7 +147,7 @@ def test_control_goes_on_under_an_http_flood(plc, tmp_path):
 def test_control_goes_on_when_the_http_server_dies(plc, tmp_path, monkeypatch):
     monkeypatch.setattr("uvicorn.Server.run", lambda *_: None)
     with running(tmp_path, plc.endpoint) as station:
-        await_event(station, "alarm_raised", "The console and the API have stopped")
+        await_event(station, "alarm_raised", "The console and API have stopped")
         await_setpoint(plc)
 
 
