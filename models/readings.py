@@ -27,6 +27,9 @@ WHOLE_NETWORK = "*"  # as the id of a demand: all that the sources supply
 LINK_QUANTITIES = frozenset({Quantity.FLOW, Quantity.SETTING, Quantity.STATUS, Quantity.COEFFICIENT, Quantity.EXPONENT})
 
 
+OF_HEAD = (Quantity.HEAD, Quantity.PRESSURE, Quantity.LEVEL)
+
+
 @dataclass(frozen=True, slots=True)
 class Reading:
     time: float  # s from the model's start

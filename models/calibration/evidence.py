@@ -12,12 +12,11 @@ from models.boundaries import Boundaries
 from models.epanet.codes import LinkKind, NodeKind
 from models.errors import InputError
 from models.network import Network
-from models.readings import WHOLE_NETWORK, Quantity, Reading
+from models.readings import OF_HEAD, WHOLE_NETWORK, Quantity, Reading
 
 _LONGEST_HOLD = 3600.0  # s for which a boundary reading stands
 _STOPPED = 0.05  # of a pump's highest metered flow
-_OF_HEAD = (Quantity.HEAD, Quantity.PRESSURE, Quantity.LEVEL)
-_HYDRAULIC = (*_OF_HEAD, Quantity.DEMAND, Quantity.FLOW, Quantity.SETTING, Quantity.STATUS)
+_HYDRAULIC = (*OF_HEAD, Quantity.DEMAND, Quantity.FLOW, Quantity.SETTING, Quantity.STATUS)
 
 
 class Sensor(NamedTuple):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,11 +14,10 @@ from models.elements.solver import incidence
 from models.epanet.codes import LinkValue, NodeKind
 from models.errors import InputError, name_some
 from models.network import Network
-from models.readings import WHOLE_NETWORK, Quantity, Reading
+from models.readings import OF_HEAD, WHOLE_NETWORK, Quantity, Reading
 
 FEWEST_DAYS, MOST_PIPES = 9, 2000
 _MOST_DECIMALS = 7
-_OF_HEAD = (Quantity.HEAD, Quantity.PRESSURE, Quantity.LEVEL)
 
 Table = dict[tuple[Quantity, str], dict[float, float]]  # by quantity and id, and then by time
 
@@ -39,7 +39,7 @@ class Days:
     metered: Floats  # by day and meter, NaN for none
     warnings: list[str]
 
-    @property
+    @cached_property
     def drops(self) -> Floats:
         """By day and pipe."""
         return np.asarray(-(self.heads @ self.inflow), float)
@@ -50,7 +50,7 @@ def gather(network: Network, readings: Iterable[Reading]) -> Days:
     sigmas: dict[str, float] = {}
     for reading in readings:
         table[reading.quantity, reading.id][reading.time] = reading.value
-        if reading.sigma and reading.quantity in _OF_HEAD:
+        if reading.sigma and reading.quantity in OF_HEAD:
             sigmas[reading.id] = reading.sigma
     times, heads, noise, warnings = _heads(network, table)
     noise[[network.node(name) for name in sigmas]] = list(sigmas.values())
@@ -84,11 +84,11 @@ def _at(series: dict[float, float], times: Floats) -> Floats:
 
 def _heads(network: Network, table: Table) -> tuple[Floats, Floats, Floats, list[str]]:
     times = np.array(
-        sorted({time for (quantity, _), series in table.items() if quantity in _OF_HEAD for time in series})
+        sorted({time for (quantity, _), series in table.items() if quantity in OF_HEAD for time in series})
     )
     heads, noise = np.full((len(times), len(network.node_ids)), np.nan), np.zeros(len(network.node_ids))
     for node, name in enumerate(network.node_ids):
-        for quantity in _OF_HEAD[::-1]:
+        for quantity in OF_HEAD[::-1]:
             if series := table.get((quantity, name)):
                 read = _at(series, times) + (0 if quantity is Quantity.HEAD else network.elevation[node])
                 heads[:, node] = np.where(np.isnan(read), heads[:, node], read)

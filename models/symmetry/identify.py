@@ -11,7 +11,7 @@ from models.network import Network
 from models.readings import Reading
 from models.symmetry.days import Days, gather
 from models.symmetry.joint import Joint, Polished
-from models.symmetry.sweep import EXPONENT, Guess, sweep, unit_flows
+from models.symmetry.sweep import EXPONENT, EXPONENT_RANGE, Guess, sweep, unit_flows
 
 _UNIDENTIFIED = 0.25  # the deviation of a coefficient's logarithm
 _COARSE = 0.002  # m of deviation in a head: coarser than three decimals
@@ -56,6 +56,7 @@ def _metered_start(days: Days, is_exponent_free: Mask) -> tuple[Guess, Mask]:
     """The file's coefficients, scaled to the meters; and which pipes a meter settles by itself."""
     coefficient, exponent = days.coefficient.copy(), np.where(is_exponent_free, EXPONENT, days.exponent)
     is_settled, factors, drops = days.is_coefficient_known.copy(), [], days.drops
+    at_source = ~(days.network.is_junction[days.network.start] & days.network.is_junction[days.network.end])
     for meter in np.argsort(-np.diff(days.meters.indptr), kind="stable"):
         row, is_read = days.meters[[meter]], np.isfinite(days.metered[:, meter])
         pipes, read, own = row.indices, days.metered[is_read, meter], drops[is_read][:, row.indices]
@@ -65,9 +66,10 @@ def _metered_start(days: Days, is_exponent_free: Mask) -> tuple[Guess, Mask]:
             and (own * read[:, None] * row.data > 0).all()
             and np.ptp(own) > 0
         ):
-            exponent[pipes] = np.clip(np.polyfit(np.log(np.abs(own[:, 0])), np.log(np.abs(read)), 1)[0], 0.47, 0.6)
+            exponent[pipes] = np.clip(
+                np.polyfit(np.log(np.abs(own[:, 0])), np.log(np.abs(read)), 1)[0], *EXPONENT_RANGE
+            )
         modelled = (days.coefficient[pipes] * unit_flows(own, exponent[pipes])) @ row.data
-        at_source = ~(days.network.is_junction[days.network.start] & days.network.is_junction[days.network.end])
         if (factor := modelled @ read / max(modelled @ modelled, 1e-30)) > 0 and (
             len(pipes) == 1 or at_source[days.pipes[pipes]].all()
         ):

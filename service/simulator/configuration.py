@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from models.epanet.codes import LinkKind, NodeKind
-from service.simulator.layout import Feed, Instrument, Layout, ZonePlan, feed_tag, zone_tag
+from service.simulator.layout import Feed, Instrument, Layout, ZonePlan, role_tag
 
 NAMESPACE = "urn:farpoint:demo"
 TEMPERATURE_TAG = "water_temperature"
@@ -58,7 +58,7 @@ def _zone(layout: Layout, zone: ZonePlan, own: dict[str, str]) -> str:
         return name
 
     def feed_keys(feed: Feed) -> dict[str, object]:
-        setpoint, working = (declared(feed_tag(feed, role), "m") for role in ("setpoint", "working"))
+        setpoint, working = (declared(role_tag(feed, role), "m") for role in ("setpoint", "working"))
         return {
             "outlet_pressure": layout.outlet_tag(feed),
             "setpoint": setpoint,
@@ -73,7 +73,7 @@ def _zone(layout: Layout, zone: ZonePlan, own: dict[str, str]) -> str:
     }
     keys |= {"minimum": _metres(low), "maximum": _metres(high), "fallback": _metres(first.fixed)}
     keys |= {"max_rise": "5 m/min", "max_fall": "2 m/min"}
-    keys |= {role: declared(zone_tag(zone, role)) for role in ("remote_enable", "heartbeat", "plc_heartbeat")}
+    keys |= {role: declared(role_tag(zone, role)) for role in ("remote_enable", "heartbeat", "plc_heartbeat")}
     if first.inlet is not None and not others:
         keys["inlet_pressure"] = layout.tag(Instrument.OUTLET, first.inlet, datum=first.elevation)
     text = "" if zone.is_controllable else "\n# Tanks set this network's pressure, so this zone can only be watched."
@@ -85,7 +85,7 @@ def _zone(layout: Layout, zone: ZonePlan, own: dict[str, str]) -> str:
         pumps = {
             "count": len(first.links),
             "curve": _curve(zone),
-            **{it: declared(zone_tag(zone, it)) for it in ("running", "speed")},
+            **{it: declared(role_tag(zone, it)) for it in ("running", "speed")},
         }
         text += "\n# The efficiencies are assumed: take the maker's." + _table(["zones", zone.name, "pumps"], pumps)
     for node in (*zone.measured_ends, *zone.modelled_ends):

@@ -69,9 +69,5 @@ class Layout:
         return self.tag(Instrument.OUTLET, feed.node, datum=feed.elevation)
 
 
-def feed_tag(feed: Feed, role: str) -> str:
-    return f"{role}_{feed.name}"
-
-
-def zone_tag(zone: ZonePlan, role: str) -> str:
-    return f"{role}_{zone.name}"
+def role_tag(part: Feed | ZonePlan, role: str) -> str:
+    return f"{role}_{part.name}"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.boundaries import DAY, WEEK, Boundaries, DrivenProject
-from models.epanet.codes import NodeKind, NodeValue, TimeValue
+from models.epanet.codes import LinkKind, NodeKind, NodeValue, TimeValue
 from models.hydraulics import Solution, continue_when_unbalanced, cut_off, simulate
 from models.quality.chemistry import Conditions
 from models.quality.flows import FlowStep
@@ -118,7 +118,9 @@ class Plant:
         """A busy pipe whose closing is plainly felt at the end point, and cuts nobody off."""
         network, before = self.network, self._loss(zone)
         inside = (
-            np.isin(network.start, zone.customers) & np.isin(network.end, zone.customers) & (network.link_kinds == 1)
+            np.isin(network.start, zone.customers)
+            & np.isin(network.end, zone.customers)
+            & (network.link_kinds == LinkKind.PIPE)
         )
         busiest = np.argsort(-np.abs(self.solution.flow) * inside)[: min(20, inside.sum())].tolist()
         losses = {pipe: self._loss_if(zone, statuses={pipe: False}) for pipe in busiest}

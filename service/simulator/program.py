@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from service.simulator.configuration import TEMPERATURE_TAG, limits
-from service.simulator.layout import Instrument, ZonePlan, feed_tag, zone_tag
+from service.simulator.layout import Instrument, ZonePlan, role_tag
 from service.simulator.messages import Mishap
 from service.simulator.plant import Plant
 
@@ -31,13 +31,13 @@ class Program:
         self._working = {feed.name: feed.fixed for zone in self._zones for feed in zone.feeds}
         self._scans = 0
         for zone in self._zones:
-            self.values |= {feed_tag(feed, "setpoint"): feed.fixed for feed in zone.feeds}
+            self.values |= {role_tag(feed, "setpoint"): feed.fixed for feed in zone.feeds}
             self.values |= {
-                zone_tag(zone, "remote_enable"): float(zone.is_controllable),
-                zone_tag(zone, "heartbeat"): 0.0,
+                role_tag(zone, "remote_enable"): float(zone.is_controllable),
+                role_tag(zone, "heartbeat"): 0.0,
             }
             if zone.pump_curve:
-                self.values |= {zone_tag(zone, "running"): len(zone.feeds[0].links), zone_tag(zone, "speed"): 1.0}
+                self.values |= {role_tag(zone, "running"): len(zone.feeds[0].links), role_tag(zone, "speed"): 1.0}
         self._publish()
 
     def scan(self, seconds: int) -> None:
@@ -49,12 +49,12 @@ class Program:
                 zone.feeds[0],
             )
             for feed in zone.feeds:
-                asked, shift = self.values[feed_tag(feed, "setpoint")], feed.fixed - first.fixed
+                asked, shift = self.values[role_tag(feed, "setpoint")], feed.fixed - first.fixed
                 wanted = min(max(asked, low + shift), high + shift) if is_remote and asked else feed.fixed
                 before = self._working[feed.name]
                 self._working[feed.name] = min(max(wanted, before - _FALL * seconds), before + _RISE * seconds)
             if zone.pump_curve:
-                count = self.values[zone_tag(zone, "running")] if is_remote else None
+                count = self.values[role_tag(zone, "running")] if is_remote else None
                 running[first.name] = min(max(round(count or len(first.links)), 1), len(first.links))
         moving = {name: self._working[name] for name in self.plant.outlets if name not in self.stuck}
         self.plant.step(seconds, moving, running)
@@ -78,14 +78,14 @@ class Program:
             self.forced = dict.fromkeys(tags) if is_on else {}
 
     def _is_remote(self, zone: ZonePlan, seconds: int) -> bool:
-        watchdog, count = self._watchdogs[zone.name], self.values[zone_tag(zone, "heartbeat")] or 0.0
+        watchdog, count = self._watchdogs[zone.name], self.values[role_tag(zone, "heartbeat")] or 0.0
         watchdog.count, watchdog.quiet = count, 0.0 if count != watchdog.count else watchdog.quiet + seconds
-        return bool(count and self.values[zone_tag(zone, "remote_enable")]) and watchdog.quiet <= self._timeout
+        return bool(count and self.values[role_tag(zone, "remote_enable")]) and watchdog.quiet <= self._timeout
 
     def _publish(self) -> None:
         self.values |= self.plant.readings()
         self.values[TEMPERATURE_TAG] = self.plant.temperature
         for zone in self._zones:
-            self.values |= {feed_tag(feed, "working"): self._working[feed.name] for feed in zone.feeds}
-            self.values[zone_tag(zone, "plc_heartbeat")] = self._scans % _LONGEST_COUNT + 1
+            self.values |= {role_tag(feed, "working"): self._working[feed.name] for feed in zone.feeds}
+            self.values[role_tag(zone, "plc_heartbeat")] = self._scans % _LONGEST_COUNT + 1
         self.values |= self.forced
