@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -82,12 +83,15 @@ class Anomaly:
 
     def rate_before(self, times: Floats) -> Floats:
         """The change of its size in a second, apart from jumps, over the days before each of `times`."""
-        changes = np.diff(self.sizes, prepend=0.0) * ~np.isin(self.times, self.jumps)
-        smooth = np.cumsum(changes)
+        smooth = self._sizes_without_jumps
         last = np.clip(times, min(self.times[0] + _RATE_SPAN, self.times[-1]), self.times[-1])
         first = np.maximum(last - _RATE_SPAN, self.times[0])
         change = np.interp(last, self.times, smooth) - np.interp(first, self.times, smooth)
         return np.asarray(change / np.maximum(last - first, _RATE_SPAN / 4))
+
+    @cached_property
+    def _sizes_without_jumps(self) -> Floats:
+        return np.cumsum(np.diff(self.sizes, prepend=0.0) * ~np.isin(self.times, self.jumps))
 
     def edges(self) -> list[float]:
         """The times at which its effect changed, where averages must be cut."""
@@ -118,7 +122,7 @@ class Anomaly:
         if self.is_growing:
             # It may change as fast as it was last seen to around that time, and no faster: else it would take the
             # blame for a new burst nearby.
-            rates = np.max([self.rate_before(knots - lag) for lag in (0.0, spans / 2, spans)], axis=0).clip(min=0)
+            rates = self.rate_before(knots - np.outer((0.0, 0.5, 1.0), spans)).max(axis=0).clip(min=0)
             growth = np.tril(np.ones((len(knots), len(knots)))) @ (is_recent * rates * spans)
             steps = np.where(is_recent, np.hypot(steps, _GROWTH_ERROR * rates * spans), steps * _STEADY_DRIFT / drift)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Bin:
     daytime: float
     variation: float  # of the use between its hours, relative
 
-    @property
+    @cached_property
     def time(self) -> float:
         return float(self.times.mean())
 

@@ -4,6 +4,7 @@ Its parts are wrong pipes and boundaries, demand that is elsewhere or drifts, ba
 pressure, sensors' offsets and drift, and noise. The figures here are deviations to start from; `Scales` are learned.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
@@ -82,20 +83,18 @@ class Covariance:
         daytime = np.array([point.bin.daytime for point in points])
         self._daytime_weather = np.outer(daytime, daytime) * self._weather
 
-        self._pipes, self._by_pipe, self._diameter_groups, self._by_diameter = _resistance_columns(points)
-        self._pipe_part = scales.pipes * _PIPE_ERROR**2 * (self._by_pipe @ self._by_pipe.T)
+        self._pipes, by_pipe, self._diameter_groups, self._by_diameter = _resistance_columns(points)
         self._by_area = self._columns([point.by_area for point in points])
         areas = points[0].areas
         self._by_district = self._by_area @ np.hstack([areas.neighbourhoods, areas.districts])
-        self._area_product, self._district_product = (it @ it.T for it in (self._by_area, self._by_district))
         self.noise = [self._noise(point) for point in points]
 
-        fixed = self._fixed_columns()
-        self.matrix = self._pipe_part + fixed @ fixed.T
+        fixed = np.hstack([math.sqrt(scales.pipes) * _PIPE_ERROR * by_pipe, self._fixed_columns()])
+        self.matrix: Floats = fixed @ fixed.T
         by_area, by_district = self._demand_drift()
         by_area = by_area + _AREA_ERROR**2 + _GROUP_DEMAND_ERROR**2 * self._same_group
-        self.matrix += self._over_time(self._area_product, by_area)
-        self.matrix += self._over_time(self._district_product, by_district + _DISTRICT_ERROR**2)
+        self.matrix += self._over_time(self._by_area, by_area)
+        self.matrix += self._over_time(self._by_district, by_district + _DISTRICT_ERROR**2)
         self.matrix += self._use_drift()
         blocks, values = self.matrix.reshape(*self._shape, *self._shape), np.arange(self._shape[1])
         by_value = sum(self._by_value().values(), self.units[:, None] * self.units * prior.offset_variance)
@@ -108,7 +107,7 @@ class Covariance:
         """The likeliest log resistance of each link, given the precision times the residuals."""
         by_diameter = _DIAMETER_ERROR**2 * (weights @ self._by_diameter)
         resistance: Floats = by_diameter[self._diameter_groups]
-        resistance[self._pipes] += self._prior.scales.pipes * _PIPE_ERROR**2 * (weights @ self._by_pipe)
+        resistance[self._pipes] += self._prior.scales.pipes * _PIPE_ERROR**2 * (weights @ self._by_pipe())
         return resistance * self._points[0].model.network.is_pipe
 
     def offsets(self, weights: Floats) -> Floats:
@@ -117,8 +116,9 @@ class Covariance:
     def learned_scales(self, weights: Floats, precision: Floats) -> Scales:
         """One step of MacKay's fixed point for each."""
         by_area, by_district = self._demand_drift()
-        drift = self._over_time(self._area_product, by_area) + self._over_time(self._district_product, by_district)
-        dense = {"pipes": self._pipe_part, "demand_drift": drift, "use_drift": self._use_drift()}
+        drift = self._over_time(self._by_area, by_area) + self._over_time(self._by_district, by_district)
+        by_pipe = math.sqrt(self._prior.scales.pipes) * _PIPE_ERROR * self._by_pipe()
+        dense = {"pipes": by_pipe @ by_pipe.T, "demand_drift": drift, "use_drift": self._use_drift()}
         ratios = {name: (weights @ part @ weights, np.vdot(precision, part)) for name, part in dense.items()}
         table = weights.reshape(self._shape)
         same_value = np.einsum("aibi->abi", precision.reshape(*self._shape, *self._shape))
@@ -138,6 +138,9 @@ class Covariance:
 
     def _columns(self, rows_by_bin: Sequence[Floats]) -> Floats:
         return np.hstack(rows_by_bin).T
+
+    def _by_pipe(self) -> Floats:
+        return _by_resistance(self._points, self._pipes).T
 
     def _fixed_columns(self) -> Floats:
         points = self._points
@@ -168,7 +171,7 @@ class Covariance:
         over_time = (
             _USE_SEASON**2 * self._season + _USE_WEATHER**2 * self._weather + _USE_DAYTIME**2 * self._daytime_weather
         )
-        return self._over_time(np.outer(column, column), self._prior.scales.use_drift * over_time)
+        return self._over_time(column[:, None], self._prior.scales.use_drift * over_time)
 
     def _by_value(self) -> dict[str, Floats]:
         """The parts that do not join one value to another, each by bin, bin and value."""
@@ -187,9 +190,12 @@ class Covariance:
         is_night = [point.bin.group[1] for point in self._points]
         return np.equal.outer(is_night, is_night).astype(float)
 
-    def _over_time(self, product: Floats, between_bins: Floats) -> Floats:
-        blocks = product.reshape(*self._shape, *self._shape) * between_bins[:, None, :, None]
-        return np.asarray(blocks.reshape(product.shape))
+    def _over_time(self, columns: Floats, between_bins: Floats) -> Floats:
+        """The covariance from causes that each have a column, and vary from bin to bin."""
+        product: Floats = columns @ columns.T
+        blocks = product.reshape(*self._shape, *self._shape)
+        blocks *= between_bins[:, None, :, None]
+        return product
 
     def _noise(self, point: Linearisation) -> Floats:
         bin, hours = point.bin, len(point.bin.rows)
@@ -203,10 +209,15 @@ class Covariance:
         return np.asarray(noise + np.outer(inflow, inflow) + np.outer(averaging, averaging) + own)
 
 
+def _by_resistance(points: Sequence[Linearisation], links: Indexes | slice) -> Floats:
+    """A row for each link, over all bins' values."""
+    return np.hstack([point.slopes.by_push[links] * point.push_by_resistance[links, None] for point in points])
+
+
 def _resistance_columns(points: Sequence[Linearisation]) -> tuple[Indexes, Floats, Indexes, Floats]:
     """The links that matter most with a column for each, and every link's group with a column for each of those."""
     network = points[0].model.network
-    by_link = np.hstack([point.by_resistance for point in points])
+    by_link = _by_resistance(points, slice(None))
     sizes = np.where(network.is_pipe, np.round(np.log(np.maximum(network.diameter, 1e-3)) * 4), np.inf)
     _, groups = np.unique(sizes, return_inverse=True)
     by_group = np.equal.outer(np.arange(groups.max() + 1), groups) @ by_link

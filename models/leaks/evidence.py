@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, lapack
+from scipy.linalg import cholesky, lapack
 from scipy.special import log_ndtr
 
 from models.arrays import Floats
 
 EFFECT_ERROR = 0.15  # of the solved effect of a closure or a repair
-_CHUNK = 2000  # candidates at a time, to bound the memory
+_CHUNK = 500  # candidates at a time, to bound the memory
 
 
 class Match(NamedTuple):
@@ -86,10 +86,12 @@ class Evidence:
 
 
 def factorise(covariance: Floats) -> Floats:
-    """Its lower Cholesky factor. The other triangle holds nothing of use."""
-    return np.asarray(cho_factor(covariance, lower=True, check_finite=False)[0])
+    """Its lower Cholesky factor, in its own memory, which LAPACK can use as it is once transposed."""
+    return np.asarray(cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False))
 
 
 def inverse_of(factor: Floats) -> Floats:
-    lower = np.tril(lapack.dpotri(factor, lower=True)[0])
-    return np.asarray(lower + lower.T - np.diag(np.diag(lower)))
+    lower = lapack.dpotri(factor, lower=True)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    np.fill_diagonal(inverse, lower.diagonal())
+    return np.asarray(inverse)

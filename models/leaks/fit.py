@@ -1,5 +1,6 @@
 """The anomalies' sizes fitted to the bins by Gauss-Newton steps, with every other uncertainty integrated out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from models.leaks.terms import Setup, Term, make_term
 _MOST_STEPS = 4
 _SAME_FLOW = 0.05  # relative: a bin is not solved again for a smaller change in a leak
 _SMALL_CHANGE = 0.001  # of the mean use, likewise
+_CONVERGED = 3.0  # times those, that some bin must be off by for another step: the slopes carry a smaller change
 _MOST_LEAK = 3.0  # times the mean use
 
 
@@ -61,11 +63,9 @@ class Fit:
         bins = self.setup.bins_of(leak.start, leak.end)
         return np.array([flows.get(leak.id, 0.0) for flows in self._solved_flows[bins]])
 
-    def covariance_without(self, number: int) -> Floats:
+    def precision_without(self, number: int) -> Floats:
         """With nothing assumed of one anomaly's size and place."""
-        term = self.terms[number]
-        columns = np.hstack([term.size_columns, term.place_columns])
-        return self._matrix - columns @ columns.T
+        return inverse_of(factorise(self._matrix(without=number)))
 
     def levels(self) -> Floats:
         """For each bin, what the sensors read beyond the model and its anomalies, apart from noise."""
@@ -85,9 +85,9 @@ class Fit:
     def learned_mismatch(self, anomaly: Anomaly) -> float:
         """MacKay's fixed point, for the share of an anomaly's effect that its model misses."""
         term = self.terms[anomaly.id]
-        weights = self.weights[term.values]
-        explained = weights @ term.mismatch @ weights
-        expected = np.vdot(self.precision[term.values, term.values], term.mismatch)
+        weights = self.weights.reshape(self.shape)[term.bins]
+        explained = term.mismatch.product(np.multiply.outer(weights, weights))
+        expected = term.mismatch.product(self.precision.reshape(*self.shape, *self.shape)[term.bins, :, term.bins])
         return float(anomaly.mismatch * np.sqrt((explained + 1) / (expected + 1)))
 
     def _leaks(self) -> list[tuple[Anomaly, slice]]:
@@ -98,21 +98,26 @@ class Fit:
         """Returns whether any bin had to be solved."""
         setup, model = self.setup, self.setup.model
         outflows, flows = self._outflows()
+        valves = [valve_states(model, self.anomalies, bin.time) for bin in setup.bins]
+        changes = [self._change(number, outflows[number], valves[number]) for number in range(len(setup.bins))]
+        is_converged = max(changes) <= _CONVERGED
         points = []
-        for number, (bin, leaks) in enumerate(zip(setup.bins, outflows, strict=True)):
-            valves = valve_states(model, self.anomalies, bin.time)
-            if self.points and self._still_serves(self.points[number], leaks, valves):
+        for number, bin in enumerate(setup.bins):
+            if is_converged or changes[number] <= 1:
                 points.append(self.points[number])
                 flows[number] |= self._solved_flows[number]
             else:
-                points.append(Linearisation.solve(bin, model, setup.areas, leaks, valves))
-        has_changed = points != self.points
+                points.append(Linearisation.solve(bin, model, setup.areas, outflows[number].copy(), valves[number]))
         self.points, self._solved_flows = points, flows
-        return has_changed
+        return not is_converged
 
-    def _still_serves(self, point: Linearisation, leaks: Floats, valves: dict[int, bool]) -> bool:
-        allowed = np.maximum(_SAME_FLOW * point.leaks, _SMALL_CHANGE * self.setup.model.mean_use)
-        return point.valves == valves and bool((np.abs(leaks - point.leaks) <= allowed).all())
+    def _change(self, number: int, leaks: Floats, valves: dict[int, bool]) -> float:
+        """How far a bin is from what it was solved with, in units of the change that does not matter."""
+        if not self.points or self.points[number].valves != valves:
+            return math.inf
+        solved = self.points[number].leaks
+        unit = np.maximum(_SAME_FLOW * solved, _SMALL_CHANGE * self.setup.model.mean_use)
+        return float((np.abs(leaks - solved) / unit).max())
 
     def _outflows(self) -> tuple[Floats, list[dict[int, float]]]:
         """For each bin: the leaks' flows by node, and by the leak's id."""
@@ -152,22 +157,32 @@ class Fit:
             self.anomalies[self.anomalies.index(leak)] = updated
 
     def _applied_resistance(self) -> Floats:
-        return np.array([self.setup.model.resistance @ point.by_resistance for point in self.points])
+        return np.array([point.effect_of_resistance(self.setup.model.resistance) for point in self.points])
+
+    def _matrix(self, without: int | None = None) -> Floats:
+        """The covariance of the bins' values, with the anomalies' own uncertainty."""
+        free = [term for number, term in self.terms.items() if number != without]
+        parts = [part for term in free for part in (term.size_columns, term.place_columns)]
+        columns = np.hstack([np.zeros((len(self.covariance.matrix), 0)), *parts])
+        matrix: Floats = columns @ columns.T
+        matrix += self.covariance.matrix
+        blocks = matrix.reshape(*self.shape, *self.shape)
+        for term in self.terms.values():
+            term.mismatch.add_to(blocks[term.bins, :, term.bins])
+        return matrix
 
     def _solve(self) -> None:
         # What the bins were solved with is taken out again, to first order.
         residual = np.array([point.bin.observed - point.solved.values for point in self.points])
         residual += self._applied_resistance()
         residual += [point.leaks[: point.model.junctions] @ point.slopes.by_outflow for point in self.points]
-        self.terms, self._matrix = {}, self.covariance.matrix.copy()
+        self.terms = {}
         for anomaly in self.anomalies:
             if term := make_term(self.setup, self.points, anomaly, self._pressure_factors.get(anomaly.id)):
                 self.terms[anomaly.id] = term
                 residual[term.bins] -= term.effect(term.prior_mean)
-                columns = np.hstack([term.size_columns, term.place_columns])[term.values]
-                self._matrix[term.values, term.values] += term.mismatch + columns @ columns.T
         self.residual = np.nan_to_num(residual).ravel()
-        self._factor = factorise(self._matrix)
+        self._factor = factorise(self._matrix())
         self.weights = cho_solve((self._factor, True), self.residual, check_finite=False)
         self.evidence = float(-0.5 * self.residual @ self.weights - np.log(np.diag(self._factor)).sum())
         self.anomalies = [self._with_sizes(it) for it in self.anomalies]

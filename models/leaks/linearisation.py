@@ -65,20 +65,19 @@ class Linearisation:
         in_pipes = -self.slopes.conductance * self.head_drop * (solution.status > 0)
         return np.where(self.model.network.is_pipe, in_pipes, -_DEVICE_ERROR * solution.flow)
 
-    @cached_property
-    def by_resistance(self) -> Floats:
-        return self.slopes.by_push * self.push_by_resistance[:, None]
+    def effect_of_resistance(self, resistance: Floats) -> Floats:
+        """Of these changes in each link's log resistance."""
+        return np.asarray((resistance * self.push_by_resistance) @ self.slopes.by_push)
 
-    @cached_property
     def by_node(self) -> Floats:
-        """For each junction's demand doubling."""
+        """For each junction's demand doubling. It is too large to keep."""
         rows = self.slopes.by_outflow * self.solved.demand[:, None]
         rows[:, USE] += self.solved.demand
         return np.asarray(rows)
 
     @cached_property
     def by_area(self) -> Floats:
-        return np.asarray(self.areas.members @ self.by_node)
+        return np.asarray(self.areas.members @ self.by_node())
 
     @cached_property
     def by_background(self) -> Floats:
@@ -110,7 +109,7 @@ class Linearisation:
     @cached_property
     def noise_shapes(self) -> Floats:
         return noise_shapes(
-            by_node=self.by_node,
+            by_node=self.by_node(),
             by_area=self.by_area,
             by_neighbourhood=self.areas.neighbourhoods.T @ self.by_area,
             by_district=self.areas.districts.T @ self.by_area,
@@ -120,9 +119,9 @@ class Linearisation:
 
     def by_leak(self, pipes: Indexes, positions: Floats) -> Floats:
         """A row for each, per m³/s."""
-        first, second, share = leak_nodes(self.model.network, pipes, positions)
-        by_outflow = self.slopes.by_outflow
-        return np.asarray(by_outflow[first] * (1 - share[:, None]) + by_outflow[second] * share[:, None])
+        first, second = self.model.link_junctions[:, pipes]
+        by_outflow, share = self.slopes.by_outflow, positions[:, None]
+        return np.asarray(by_outflow[first] * (1 - share) + by_outflow[second] * share)
 
     def by_switching(self, links: Indexes) -> Floats:
         """The direction in which each link's closing, or opening, moves the values. Its length is too short by a factor
@@ -134,17 +133,17 @@ class Linearisation:
         return np.asarray(self.slopes.by_push[links] * push[:, None])
 
 
-def leak_nodes(network: Network, pipes: Indexes, positions: Floats) -> tuple[Indexes, Indexes, Floats]:
-    """A leak is shared between its pipe's junctions: the first, the second, and the second's share."""
-    start, end = network.start[pipes], network.end[pipes]
-    first = np.where(network.is_junction[start], start, end)
-    return first, np.where(network.is_junction[end], end, start), positions
+def _junctions_of(network: Network, pipe: int) -> tuple[int, int]:
+    """A leak is shared between these. A pipe to a tank or a reservoir has only one."""
+    start, end = int(network.start[pipe]), int(network.end[pipe])
+    is_junction = network.is_junction
+    return start if is_junction[start] else end, end if is_junction[end] else start
 
 
 def add_leak(network: Network, outflows: Floats, pipe: int, position: float, flow: float) -> None:
-    first, second, _ = leak_nodes(network, np.array([pipe]), np.array([position]))
-    outflows[first[0]] += flow * (1 - position)
-    outflows[second[0]] += flow * position
+    first, second = _junctions_of(network, pipe)
+    outflows[first] += flow * (1 - position)
+    outflows[second] += flow * position
 
 
 def driving_pressure(network: Network, head: Floats, leak: Anomaly, drawdown: float) -> float:
@@ -153,8 +152,7 @@ def driving_pressure(network: Network, head: Floats, leak: Anomaly, drawdown: fl
     The hole and the pipes to it both lose head as about the square of the flow, so the flow follows the root of this.
     The pressure that is left at a large burst is too near zero to be of use.
     """
-    first, second, _ = leak_nodes(network, np.array([leak.place]), np.array([leak.position]))
-    at_first, at_second = (float(head[node] - network.elevation[node]) for node in (first[0], second[0]))
+    at_first, at_second = (float(head[node] - network.elevation[node]) for node in _junctions_of(network, leak.place))
     return max(at_first * (1 - leak.position) + at_second * leak.position + drawdown, _LEAST_DRIVING_PRESSURE)
 
 

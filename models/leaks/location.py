@@ -10,7 +10,7 @@ from models.arrays import Floats, Indexes
 from models.clock import DAY
 from models.leaks.anomalies import Anomaly
 from models.leaks.candidates import LEAST_LEAK, USUAL_DEMAND_CHANGE, Candidates, demand_prior
-from models.leaks.evidence import Evidence, factorise, inverse_of
+from models.leaks.evidence import Evidence
 from models.leaks.fit import Fit
 from models.leaks.linearisation import add_leak
 from models.leaks.terms import USUAL_SHIFT
@@ -76,8 +76,7 @@ class _Places:
         self._model, self._priors = fit.setup.model, candidates.pipe_priors
         self.points, self._flows = fit.points[term.bins], fit.leak_flows(leak).tolist()
         self.other_leaks = [it.leaks_without(leak, flow) for it, flow in zip(self.points, self._flows, strict=True)]
-        precision = inverse_of(factorise(fit.covariance_without(leak.id)))
-        self.evidence = Evidence(precision, fit.residual, fit.shape[1], term.bins)
+        self.evidence = Evidence(fit.precision_without(leak.id), fit.residual, fit.shape[1], term.bins)
         self.basis = term.interpolation @ term.prior_factor
 
         middles = self._linear(candidates.pipes, np.full(len(candidates.pipes), 0.5))

@@ -86,6 +86,9 @@ class ReferenceModel:
         self.is_open_in_file = project.links(LinkValue.INITIAL_STATUS) > 0
         self.driven = DrivenProject(network, project)
         self.junctions = int(network.is_junction.sum())
+        ends = np.array([network.start, network.end])
+        # Each link's two nodes, with its junction in place of a tank or a reservoir.
+        self.link_junctions = np.where(network.is_junction[ends], ends, ends[::-1])
         self.pressure_valves = np.flatnonzero(network.link_kinds == LinkKind.PRV)
         self.resistance = np.zeros(len(network.link_ids))  # the logarithm of each pipe's over the file's
         self._linearised = Linearised(network, project)

@@ -1,7 +1,9 @@
 """One anomaly's part in a fit: its effect on the bins, and how uncertain its size, its place and its model are."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,8 +38,11 @@ class Setup:
     prior: Prior
 
     def bins_of(self, start: float, end: float = np.inf) -> slice:
-        times = [float(self.edges[bin.period]) for bin in self.bins]
-        return slice(int(np.searchsorted(times, start)), int(np.searchsorted(times, end)))
+        return slice(bisect_left(self._period_starts, start), bisect_left(self._period_starts, end))
+
+    @cached_property
+    def _period_starts(self) -> list[float]:
+        return [float(self.edges[bin.period]) for bin in self.bins]
 
     def interpolation(self, bins: slice, knots: Floats) -> Floats:
         """A row for each bin, which turns sizes at the knots into its mean size."""
@@ -48,6 +53,26 @@ class Setup:
             after = np.bincount(before + 1, position - before, len(knots))
             rows.append((after + np.bincount(before, 1 - (position - before), len(knots))) / len(position))
         return np.array(rows)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The covariance of what an anomaly's model misses, in factors. Written out, it would be megabytes for each."""
+
+    between_bins: Floats
+    between_values: Floats
+    by_bin: Floats  # a row for each bin: an error that is that bin's alone
+
+    def add_to(self, blocks: Floats) -> None:
+        """`blocks` is a covariance by bin, value, bin and value."""
+        for number, (weights, own) in enumerate(zip(self.between_bins, self.by_bin, strict=True)):
+            blocks[number] += weights[:, None] * self.between_values[:, None, :]
+            blocks[number, :, number] += np.outer(own, own)
+
+    def product(self, blocks: Floats) -> float:
+        """The sum of its entries times those of `blocks`."""
+        shared = np.vdot(np.einsum("aibj,ij->ab", blocks, self.between_values), self.between_bins)
+        return float(shared + np.einsum("aiaj,ai,aj->", blocks, self.by_bin, self.by_bin))
 
 
 @dataclass(frozen=True)
@@ -63,13 +88,7 @@ class Term:
     signature: Floats  # the effect of a unit of size
     size_columns: Floats  # over all bins' values
     place_columns: Floats  # likewise
-    mismatch: Floats  # a covariance, over its own bins' values
-
-    @property
-    def values(self) -> slice:
-        """Its bins' place among all bins' values."""
-        count = self.signature.shape[1]
-        return slice(self.bins.start * count, self.bins.stop * count)
+    mismatch: Mismatch
 
     def effect(self, sizes: Floats) -> Floats:
         """Of sizes at its knots."""
@@ -143,20 +162,15 @@ def _leak_signatures(leak: Anomaly, points: Sequence[Linearisation], factor: Flo
 
 def _mismatch(
     setup: Setup, anomaly: Anomaly, points: Sequence[Linearisation], signature: Floats, sizes: Floats
-) -> Floats:
+) -> Mismatch:
     """What an anomaly's model misses is taken to be shaped like the noise, and to grow with its effect."""
-    count, effect = signature.shape[1], signature * sizes[:, None]
-    covariance: Floats = np.zeros((effect.size, effect.size))
+    bins, count = signature.shape
     if anomaly.kind is Kind.SHIFT:
         by_bin = signature * anomaly.scale * anomaly.is_erratic
-    else:
-        longest = max(points, key=lambda point: len(point.bin.rows))
-        noise = setup.prior.noise.of_mean(longest.noise_shapes, _LONG_RUN)
-        strength = np.sqrt(np.einsum("bi,ib->b", effect, np.linalg.solve(noise, effect.T)) / count)
-        over_bins = np.outer(strength, strength) + np.diag((_BIN_MISMATCH * strength) ** 2)
-        covariance += np.kron(anomaly.mismatch**2 * over_bins, noise)
-        by_bin = _BIN_SIZE_ERROR * effect
-    for number, row in enumerate(by_bin):
-        own = slice(number * count, (number + 1) * count)
-        covariance[own, own] += np.outer(row, row)
-    return covariance
+        return Mismatch(between_bins=np.zeros((bins, bins)), between_values=np.zeros((count, count)), by_bin=by_bin)
+    effect = signature * sizes[:, None]
+    longest = max(points, key=lambda point: len(point.bin.rows))
+    noise = setup.prior.noise.of_mean(longest.noise_shapes, _LONG_RUN)
+    strength = np.sqrt(np.einsum("bi,ib->b", effect, np.linalg.solve(noise, effect.T)) / count)
+    between_bins = anomaly.mismatch**2 * (np.outer(strength, strength) + np.diag((_BIN_MISMATCH * strength) ** 2))
+    return Mismatch(between_bins=between_bins, between_values=noise, by_bin=_BIN_SIZE_ERROR * effect)
