@@ -21,6 +21,7 @@ _RECENT_BINS = 4  # in each such period
 _OLDER_BINS = 2
 _MOST_VALUES = 1100  # in all bins; the fit's cost grows as their cube
 _LEAST_SWING = 0.25  # of the mean use, for night and day to be told apart
+_NIGHT = 0.3  # of the way from the least use to the most, under which an hour is of the night
 
 Group = tuple[Regime, bool]  # and whether it is night
 
@@ -42,7 +43,7 @@ class Record:
         usual = np.where(np.isnan(usual), np.nanmean(usual), usual)
         self.usual_use = usual  # by hour of the day
         has_night = np.ptp(usual) > _LEAST_SWING * usual.mean()
-        self.is_night: Mask = has_night & (usual < (usual.min() + usual.max()) / 2)  # by hour of the day
+        self.is_night: Mask = has_night & (usual < usual.min() + _NIGHT * np.ptp(usual))  # by hour of the day
         # The share of each hour's use that is above the night's: what the weather and holidays act on.
         self.daytime: Floats = has_night * (1 - usual.min() / np.maximum(usual, 1e-12))
 

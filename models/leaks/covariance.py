@@ -26,6 +26,8 @@ _DISTRICT_ERROR = 0.2  # likewise, for a neighbourhood or a metered district
 _BACKGROUND_BY_AREA = 0.05  # of an area's mean demand
 _BACKGROUND_SHARED = 0.15  # likewise, for all areas together
 
+_TANK_AREA_ERROR = 0.1  # relative, against the file's
+
 _SEASON = 20 * DAY  # s for which a slow drift lasts
 _WEATHER = 1 * DAY  # s for which a quick one does
 _AREA_DRIFT = 0.015  # of its demand, slow
@@ -110,6 +112,12 @@ class Covariance:
         resistance[self._pipes] += self._prior.scales.pipes * _PIPE_ERROR**2 * (weights @ self._by_pipe())
         return resistance * self._points[0].model.network.is_pipe
 
+    def background(self, weights: Floats) -> Floats:
+        """Each area's likeliest background leakage, as a factor on its row of `Linearisation.by_background`."""
+        usual = self._usual_background_scale()
+        scores = weights @ self._columns([point.by_background for point in self._points]) / usual
+        return np.asarray((_BACKGROUND_BY_AREA**2 * scores + _BACKGROUND_SHARED**2 * scores.sum()) / usual)
+
     def offsets(self, weights: Floats) -> Floats:
         return np.asarray(self._prior.offset_variance * (weights.reshape(self._shape) * self.units).sum(axis=0))
 
@@ -139,16 +147,21 @@ class Covariance:
     def _columns(self, rows_by_bin: Sequence[Floats]) -> Floats:
         return np.hstack(rows_by_bin).T
 
+    def _usual_background_scale(self) -> Floats:
+        return np.asarray(np.mean([point.background_scale for point in self._points], axis=0))
+
     def _by_pipe(self) -> Floats:
         return _by_resistance(self._points, self._pipes).T
 
     def _fixed_columns(self) -> Floats:
         points = self._points
-        usual = np.mean([point.background_scale for point in points], axis=0)
-        background = self._columns([point.by_background for point in points]) / usual
+        background = self._columns([point.by_background for point in points]) / self._usual_background_scale()
         boundaries = self._columns([point.slopes.by_error[self._shape[1] - 1 :] for point in points])
+        tanks = np.eye(self._shape[1])[points[0].model.sensors.tank_values]
+        tank_flows = self._columns([tanks * point.solved.values for point in points])
         return np.column_stack(
             [
+                _TANK_AREA_ERROR * tank_flows,
                 _DIAMETER_ERROR * self._by_diameter,
                 _BOUNDARY_ERROR * boundaries,
                 _BACKGROUND_BY_AREA * background,

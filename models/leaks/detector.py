@@ -123,7 +123,7 @@ class Detector:
             if now - self._diagnosed < _LONGEST_WAIT:
                 return False
             onset = None
-        if onset is None and self._undecided and now >= self._undecided.twice_as_long:
+        if onset is None and self._undecided and now >= self._undecided.next_look:
             onset = replace(self._undecided, hours=round((now - self._undecided.time) / HOUR))
         is_routine = now - self._learned >= (DAY if self._is_busy(now) else QUIET_SPACING)
         due = [
@@ -161,7 +161,9 @@ class Detector:
         since = min([now - DAY, *(hour.start for hour in self.hours if np.isnan(hour.residual).all())])
         if self.prior is None:
             units = self.model.error_units(np.mean([hour.in_file for hour in self.hours], axis=0))
-            self.prior = Prior(Noise.first_guess(units, self.model.floor_factors), np.ones(len(units)))
+            self.prior = Prior(
+                Noise.first_guess(units, self.model.floor_factors, self.model.tank_areas()), np.ones(len(units))
+            )
             self.profile[:, USE] = use_profile(record.differences[:, USE], record.slots)
             passes = _FIRST_PASSES
         for _ in range(passes):
@@ -174,16 +176,18 @@ class Detector:
         record, last_known = Record(self.hours), self.last_id
         diagnosis = Diagnosis(self._setup(record, onset), self.anomalies, self.candidates, self._new_id)
         if onset:
-            diagnosis.explain(onset.time)
+            diagnosis.explain([it.time for it in (onset, self._undecided) if it])
         for number in (anomaly.id for anomaly in due):
             if anomaly := next((it for it in diagnosis.fit.anomalies if it.id == number and it.is_running), None):
                 diagnosis.review(anomaly, is_reported=number in self.reported)
+        if is_routine:
+            diagnosis.split_leaks()
         if is_routine and record.end - self._valves_checked >= _VALVE_SPACING:
             self._valves_checked = record.end
             diagnosis.check_valves()
         dropped = [it for it in due if it.id not in {other.id for other in diagnosis.fit.anomalies}]
         if not onset and (is_routine or dropped):
-            diagnosis.explain(next((it.start for it in dropped if it.is_sudden), None))
+            diagnosis.explain([it.start for it in dropped if it.is_sudden])
             diagnosis.end_shrunk_leaks()
 
         fit = diagnosis.fit
@@ -192,7 +196,10 @@ class Detector:
             self._dismissed = self._undecided = None
         elif onset:
             self._dismissed = onset
-            self._undecided = onset if diagnosis.is_undecided and onset.hours < LOOK_BACK else None
+            first = min(onset.time, self._undecided.time if self._undecided else math.inf)
+            hours = round((record.end - first) / HOUR)
+            is_pending = diagnosis.is_undecided and hours < LOOK_BACK
+            self._undecided = replace(onset, time=first, hours=hours) if is_pending else None
         self.draws = [it for it in fit.anomalies if _is_draw(it)]
         moving = [it for it in due if it.id not in self.settled and it.is_sudden]
         since = min([record.end, *changed, *(it.start for it in (*self.draws, *moving))])
@@ -205,11 +212,12 @@ class Detector:
         assert self.prior is not None
         cuts = _edges(self.anomalies)
         sudden = cuts - {it.start for it in self.anomalies if not it.is_sudden}
-        if onset := onset or self._undecided:
-            cuts.add(onset.time)
-            sudden.add(onset.time)
-            if onset.hours >= 2 * SHORTEST:  # so that a change which has gone again does not pass for a smaller leak
-                cuts.add(record.end - onset.hours // 2 * HOUR)
+        changes = [it for it in (self._undecided, onset) if it]
+        sudden.update(it.time for it in changes)
+        cuts.update(it.time for it in changes)
+        latest = max(changes, key=lambda it: it.time, default=None)
+        if latest and latest.hours >= 2 * SHORTEST:  # so that a change which has gone does not pass for a smaller leak
+            cuts.add(record.end - latest.hours // 2 * HOUR)
         edges = period_edges(record, cuts)
         is_used = selection.clear_of(record, sudden)
         is_used &= selection.with_steady_leaks(record, edges, self.anomalies, self.model.mean_use)

@@ -1,7 +1,7 @@
 """One diagnosis: known anomalies are weighed again, and new ones, repairs and changes of size are looked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,19 +14,19 @@ from models.leaks.candidates import LEAST_LEAK, VALVE_ODDS, Candidates
 from models.leaks.fit import Fit
 from models.leaks.location import review_leak
 from models.leaks.proposals import (
-    END_ODDS,
-    GROWTH_ODDS,
-    JUMP_ODDS,
     RIVAL_SHARE,
     Proposal,
+    change_prior,
     propose,
     propose_changes,
     propose_valve,
 )
+from models.leaks.split import propose_split
 from models.leaks.terms import Setup
 
 _NEW = 0  # the id of an anomaly that is only being tried
 _ACCEPT = 9.0  # log odds from which an anomaly enters the model
+_ACCEPT_SPLIT = 3.0  # likewise for a second leak within a known one, where there is no doubt that water is lost
 _REJECT = 3.0  # log odds under which an unreported one leaves it again
 _LEAST_CONFIDENCE = 0.02  # that it is a leak, for it to enter the model as one
 _DOUBTFUL = 0.2  # under which an unreported one is explained afresh
@@ -69,20 +69,38 @@ class Diagnosis:
         else:
             self.fit = self._without(anomaly)
             template = replace(anomaly, id=_NEW, sizes=(), jumps=())
-            self._adopt_best(propose(self.fit, self._candidates, template, [anomaly.start]), _REJECT, anomaly)
+            onsets = [anomaly.start] if anomaly.is_sudden else []
+            self._adopt_best(propose(self.fit, self._candidates, template, [anomaly.start], onsets), _REJECT, anomaly)
 
-    def explain(self, onset: float | None) -> None:
-        """`onset` is the hour in which the residuals changed at once, if they did."""
+    def explain(self, onsets: Sequence[float]) -> None:
+        """`onsets` are the hours in which the residuals seemed to change at once, the newest first."""
         setup = self._setup
         recent = setup.edges[setup.edges >= self._now - _OLDEST_START].tolist()
         starts = [edge for edge in recent if 0 < setup.bins_of(edge).start < len(setup.bins)]
-        template = self._template(start=onset or self._now, is_sudden=onset is not None)
+        template = self._template(start=self._now, is_sudden=False)
         for _ in range(_MOST_CHANGES if starts else 0):
-            proposals = propose(self.fit, self._candidates, template, starts)
+            proposals = propose(self.fit, self._candidates, template, starts, onsets)
             for anomaly in self.fit.anomalies:
                 proposals += propose_changes(self.fit, anomaly, starts)
             if not self._adopt_best(proposals, _ACCEPT):
                 break
+
+    def split_leaks(self) -> None:
+        """Try each growing leak as two."""
+        for number in [it.id for it in self.fit.anomalies]:
+            template = self._template(start=self._now, is_sudden=False)
+            proposal = propose_split(self.fit, self._candidates, self.fit.anomaly(number), template)
+            if proposal is None or proposal.log_odds < _ACCEPT_SPLIT:
+                continue
+            assert proposal.anomaly is not None and proposal.remainder is not None
+            others = [it for it in self.fit.anomalies if it.id != number]
+            fit = self._located(Fit(self._setup, [*others, proposal.remainder, proposal.anomaly], self.fit), _NEW).fit
+            if not proposal.remainder.is_pinned:
+                fit = self._located(fit, number, is_confined=True).fit
+            new = fit.anomaly(_NEW)
+            log_odds = fit.evidence - self.fit.evidence + math.log(self._prior_of(new))
+            if log_odds > _ACCEPT_SPLIT and new.confidence > _DOUBTFUL:
+                self._name(fit, replace(new, id=self._new_id()))
 
     def check_valves(self) -> None:
         """Look for a link that has been other than the file has it for the whole record."""
@@ -119,6 +137,7 @@ class Diagnosis:
     def _adopt_best(self, proposals: list[Proposal], least: float, reviewed: Anomaly | None = None) -> bool:
         """Returns whether one had log odds of `least`. If it is of the same kind as `reviewed`, it is that one."""
         if not (trials := self._trials(proposals, least)):
+            self.is_undecided |= any(it.anomaly and it.log_odds > _REJECT for it in proposals)
             return False
         fit, log_odds = max(trials, key=lambda it: it.log_odds)
         if log_odds < least or fit is self.fit:
@@ -135,10 +154,16 @@ class Diagnosis:
         if reviewed is not None and reviewed.kind is new.kind:
             new = replace(new, id=reviewed.id)
         else:
-            new = replace(new, id=self._new_id(), detected=self._now)
+            new = replace(new, id=self._id_for(new), detected=self._now)
         self._name(fit, replace(new, confidence=confidence, reviewed=self._now))
         self._merge_if_known(new)
         return True
+
+    def _id_for(self, anomaly: Anomaly) -> int:
+        """People know leaks and valves by their numbers, so shifts count downwards and use up none of those."""
+        if anomaly.kind is Kind.SHIFT:
+            return min(_NEW, *(it.id for it in self.fit.anomalies)) - 1
+        return self._new_id()
 
     def _trials(self, proposals: list[Proposal], least: float) -> list[_Trial]:
         """The best proposal and its rivals, each fitted; none if even the best is under `least`."""
@@ -148,8 +173,9 @@ class Diagnosis:
             if proposal.log_odds < min(RIVAL_SHARE * best, best - _ACCEPT):
                 break
             trials.append(self._tried(proposal))
-            # An ending needs no search for a place, so one that leaves nothing to explain is taken at once.
-            if proposal.anomaly and not proposal.anomaly.is_running and trials[-1].log_odds >= _WHOLE * best:
+            # A repair needs no search for a place, so one that leaves nothing to explain is taken at once.
+            is_repair = proposal.anomaly and proposal.anomaly.kind is not Kind.SHIFT and not proposal.anomaly.is_running
+            if is_repair and trials[-1].log_odds >= _WHOLE * best:
                 break
         return trials
 
@@ -159,9 +185,7 @@ class Diagnosis:
             return _Trial(self.fit, proposal.log_odds)
         fit = self._with(anomaly)
         if anomaly.id != _NEW:
-            has_jumped = anomaly.jumps != self.fit.anomaly(anomaly.id).jumps
-            odds = JUMP_ODDS if has_jumped else GROWTH_ODDS if anomaly.is_running else END_ODDS
-            return _Trial(fit, fit.evidence - self.fit.evidence + math.log(odds))
+            return _Trial(fit, fit.evidence - self.fit.evidence + change_prior(self.fit.anomaly(anomaly.id), anomaly))
         if anomaly.kind is Kind.LEAK:
             fit = self._located(fit, _NEW).fit
             anomaly = fit.anomaly(_NEW)

@@ -10,10 +10,11 @@ from models.arrays import Floats
 from models.boundaries import Boundaries
 from models.hydraulics import Solution
 from models.leaks.reference import HOUR, USE, WEEK_HOURS, Load, ReferenceModel
+from models.leaks.tanks import DryTanks, TankBalance
 
 _WEEKEND_STARTS = 5 * 24  # h from Monday's midnight
 _MOMENT_TOLERANCE = 4e-3  # relative, in matching one reading of the inflow: about a meter's noise
-HOUR_TOLERANCE = 1e-3  # likewise, for an hour's mean
+_HOUR_TOLERANCE = 1e-3  # likewise, for an hour's mean
 _IMPOSSIBLE = 500.0  # units of error: a reading so far off is a logger's code for a fault
 SLOTS = 48  # the hours of a working day, then those of a day of the weekend
 
@@ -89,6 +90,8 @@ class HourlyMeans:
 
     def __init__(self, file_model: ReferenceModel) -> None:
         self._model = file_model
+        self._tanks = TankBalance(file_model)
+        self._dry_tanks = DryTanks(file_model)
         self._demands: dict[int, Floats] = {}  # by hour of the week
         self.solution: Solution | None = None  # of the last moment
         self._start: float | None = None
@@ -114,7 +117,7 @@ class HourlyMeans:
         week_hour = int((model_time + self._model.driven.start_clock) // HOUR) % WEEK_HOURS
         inputs = np.mean([moment.inputs for moment in moments], axis=0)
         solved = self._model.solve(
-            regime.load(inputs, model_time, self.file_demand(week_hour)), tolerance=HOUR_TOLERANCE
+            regime.load(inputs, model_time, self.file_demand(week_hour)), tolerance=_HOUR_TOLERANCE
         )
         if not solved.is_balanced:
             return None
@@ -150,7 +153,12 @@ class HourlyMeans:
         if not solved.is_balanced:
             return
         # The file's demand stands in for a reading of the use. The daily profile learns how it is wrong.
-        difference = np.append(readings, demand.clip(min=0).sum()) - solved.values
+        use = demand.clip(min=0).sum()
+        tank_errors = self._tanks.differences(time, regime, boundaries, solved.solution)
+        difference = np.concatenate(
+            [readings - solved.values[: len(readings)], tank_errors, [use - solved.values[USE]]]
+        )
+        difference[np.flatnonzero(self._dry_tanks.loggers(time, boundaries.levels))] = np.nan
         difference[np.abs(difference) > _IMPOSSIBLE * model.error_units(solved.values)] = np.nan
         if not solved.is_matched:
             difference[USE] = np.nan

@@ -1,7 +1,7 @@
 """The reference model solved for one bin with its anomalies, and the slopes that the fit and the search need there."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,14 @@ from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.areas import Areas
 from models.leaks.bins import Bin
 from models.leaks.noise import noise_shapes
-from models.leaks.reference import USE, ReferenceModel, Slopes, Solved
+from models.leaks.reference import USE, Load, ReferenceModel, Slopes, Solved
 from models.network import Network
 
 LEAK_EXPONENT = 0.5  # of pressure: an orifice's. The fit allows for a crack's, which is higher
 _BACKGROUND_EXPONENT = 1.15  # of the many small leaks together
 _LEAST_PRESSURE = 1.0  # m
+_LEAST_DEMAND = 1e-12  # m³/s, so that an area without any has a mean pressure
+_ROUGH_TOLERANCE = 0.02  # relative, in matching the inflow where the slopes make up the rest
 _LOSS_EXPONENT = 1.6  # of a leak's flow, in the head loss that it causes; 1.85 if nothing else flowed
 _LEAST_DRIVING_PRESSURE = 3.0  # m; under this the model's own error would set a leak's flow
 _OPENING_VELOCITY = 0.1  # m/s for 1 m of head, as the first-order flow of a link that is opened
@@ -40,6 +42,14 @@ class Linearisation:
         solved = model.solve(bin.load, leaks, valves)
         slopes = model.slopes(bin.load, solved, np.flatnonzero(leaks))
         return cls(bin, model, areas, leaks, valves, solved, slopes)
+
+    def solve_near(self, leaks: Floats, valves: Mapping[int, bool], load: Load | None = None) -> Solved:
+        """Under other leaks or valves, or another load than the bin's. One run of the engine is usually enough."""
+        load = load or replace(self.bin.load, supply=self.solved.supply)
+        solved = self.model.solve(load, leaks, valves, _ROUGH_TOLERANCE)
+        if load.boundaries.inflow is None or not solved.is_matched:
+            return solved
+        return replace(solved, values=solved.values + (load.boundaries.inflow - solved.inflow) * self.slopes.by_inflow)
 
     def leaks_without(self, leak: Anomaly, flow: float) -> Floats:
         leaks = self.leaks.copy()
@@ -82,20 +92,26 @@ class Linearisation:
     @cached_property
     def by_background(self) -> Floats:
         """For each area losing its whole mean demand, at a pressure of 1 m, to leaks too small to find."""
-        junctions = self.model.junctions
-        pressure = (self.solved.solution.head - self.model.network.elevation)[:junctions].clip(min=_LEAST_PRESSURE)
-        lost = self.model.mean_demand[:junctions].clip(min=0) * pressure**_BACKGROUND_EXPONENT
+        lost = self._background(self.solved.solution.head)
         return np.asarray(self.areas.members @ (self.slopes.by_outflow * lost[:, None]))
 
     @cached_property
     def background_scale(self) -> Floats:
         """For each area, the factor that pressure has in `by_background`."""
-        junctions = self.model.junctions
-        pressure = (self.solved.solution.head - self.model.network.elevation)[:junctions].clip(min=_LEAST_PRESSURE)
-        demand = self.model.mean_demand[:junctions].clip(min=0) + 1e-12
-        return np.asarray(
-            self.areas.members @ (demand * pressure**_BACKGROUND_EXPONENT) / (self.areas.members @ demand)
-        )
+        at_one_metre = self._background(self.model.network.elevation + 1.0)
+        members = self.areas.members
+        return np.asarray(members @ self._background(self.solved.solution.head) / (members @ at_one_metre))
+
+    def background_change(self, factors: Floats, head: Floats) -> Floats:
+        """The effect of background leakage following the pressure to `head`. `factors` are on `by_background`."""
+        more = self._background(head) - self._background(self.solved.solution.head)
+        return np.asarray((factors @ self.areas.members * more) @ self.slopes.by_outflow)
+
+    def _background(self, head: Floats) -> Floats:
+        model = self.model
+        pressure = (head - model.network.elevation)[: model.junctions].clip(min=_LEAST_PRESSURE)
+        demand = model.mean_demand[: model.junctions].clip(min=_LEAST_DEMAND)
+        return np.asarray(demand * pressure**_BACKGROUND_EXPONENT)
 
     @cached_property
     def by_total_use(self) -> Floats:
@@ -115,6 +131,7 @@ class Linearisation:
             by_district=self.areas.districts.T @ self.by_area,
             by_use=self.slopes.by_use[None] * self.solved.values[USE],
             by_boundary=self.slopes.by_error[self.model.sensors.count - 1 :],
+            use=self.bin.usual_use,
         )
 
     def by_leak(self, pipes: Indexes, positions: Floats) -> Floats:

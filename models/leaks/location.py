@@ -26,6 +26,7 @@ _LINEAR_ENOUGH = 0.7  # change in a log factor from solving exactly, below which
 _SMALL_BIN = 0.1  # of its largest size: a bin in which the leak is smaller is left linear
 _SMALL_RIVAL = 0.3  # of the fitted leak's flow: so is a place that would have less
 _SURE = 0.99  # confidence from which, after a day, valves are no longer tried in its place
+_UNUSUAL_DAY = 0.05  # the chance that demand is unusual on the day of a leak
 _LEAST_CHANCE = 1e-4
 _MOST_CHANCES = 1000
 
@@ -114,8 +115,7 @@ class _Places:
             batch = wanted[:_SOLVED_AT_ONCE] if solved else list(dict.fromkeys(wanted[:2] + wanted[-2:]))
             if not batch:
                 return
-            for row in batch:
-                self._add_curvature(row)
+            self._add_curvature(batch)
             self._match(batch)
             if not solved and np.abs(self._factors[batch].max(axis=1) - before[batch]).max() < _LINEAR_ENOUGH:
                 return
@@ -131,20 +131,22 @@ class _Places:
         self._factors[rows] = match.log_factor.reshape(len(rows), -1)
         self.coefficients[rows] = match.coefficients.reshape(len(rows), len(_POSITIONS), -1)
 
-    def _add_curvature(self, row: int) -> None:
-        """Solve with the leak at one pipe's best position and size, and correct that pipe's signatures to match."""
-        model, position = self._model, int(self._factors[row].argmax())
-        sizes = self.basis @ self.coefficients[row, position]
-        least = max(_SMALL_BIN * sizes.max(), LEAST_LEAK * model.mean_use)
-        for number, point in enumerate(self.points):
-            if not max(least, _SMALL_RIVAL * self._flows[number]) < sizes[number] < model.mean_use:
-                continue
-            leaks, flow = self.other_leaks[number].copy(), sizes[number] * self._term.pressure_factor[number]
-            add_leak(model.network, leaks, int(self.pipes[row]), _POSITIONS[position], flow)
-            solved = model.solve(replace(point.bin.load, supply=point.solved.supply), leaks, point.valves)
-            if solved.is_balanced:
-                linear = (leaks - point.leaks)[: model.junctions] @ point.slopes.by_outflow
-                self.signatures[row, :, number] += (solved.values - point.solved.values - linear) / sizes[number]
+    def _add_curvature(self, rows: list[int]) -> None:
+        """Solve with the leak at each pipe's best position and size, and correct that pipe's signatures to match."""
+        model, positions = self._model, self._factors[rows].argmax(axis=1)
+        sizes = self.coefficients[rows, positions] @ self.basis.T
+        least = np.maximum(_SMALL_BIN * sizes.max(axis=1), LEAST_LEAK * model.mean_use)
+        for number, point in enumerate(self.points):  # outermost, since a bin's boundaries take long to set
+            for index, row in enumerate(rows):
+                size = sizes[index, number]
+                if not max(least[index], _SMALL_RIVAL * self._flows[number]) < size < model.mean_use:
+                    continue
+                leaks, flow = self.other_leaks[number].copy(), size * self._term.pressure_factor[number]
+                add_leak(model.network, leaks, int(self.pipes[row]), _POSITIONS[positions[index]], flow)
+                solved = point.solve_near(leaks, point.valves)
+                if solved.is_balanced:
+                    linear = (leaks - point.leaks)[: model.junctions] @ point.slopes.by_outflow
+                    self.signatures[row, :, number] += (solved.values - point.solved.values - linear) / size
 
 
 def _rival_odds(fit: Fit, places: _Places, leak: Anomaly, sizes_by_bin: Floats) -> list[float]:
@@ -155,6 +157,9 @@ def _rival_odds(fit: Fit, places: _Places, leak: Anomaly, sizes_by_bin: Floats) 
     shape = np.repeat(sizes_by_bin / (np.abs(sizes_by_bin).max() + 1e-12), fit.shape[1])
     demand = USUAL_DEMAND_CHANGE * fit.covariance.demand_change(fit.terms[leak.id].bins.start) * shape[:, None]
     as_demand = evidence.of_columns(demand) + demand_prior(fit.setup.prior.caution)
+    # A burst may come on a hot day, so demand gets no credit for what it would explain beside the leak.
+    with_leak = Evidence(fit.precision, fit.residual, fit.shape[1], fit.terms[leak.id].bins)
+    as_demand -= float(np.logaddexp(0.0, with_leak.of_columns(demand) + math.log(_UNUSUAL_DAY)))
     return [0.0, float(logsumexp(as_shift)) - math.log(len(as_shift)), as_demand]
 
 

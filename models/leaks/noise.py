@@ -13,19 +13,23 @@ from scipy.linalg import eigh, solve_triangular
 
 from models.arrays import Floats, Indexes, Mask
 from models.leaks.hours import SLOTS
-from models.leaks.reference import USE
+from models.leaks.reference import HOUR, USE
 
 # First guesses at deviations, for each of `shapes`: relative for demand and the inflow meter, and m for fixed heads.
-_FIRST_GUESS = (0.1, 0.03, 0.03, 0.02, 0.005, 0.01)
+_FIRST_GUESS = (0.1, 0.03, 0.03, 0.02, 0.005, 0.01, 0.05)
 _FIRST_SENSOR_NOISE = 0.03  # in units of error
 _LEAST_SENSOR_NOISE = 0.004  # likewise: no hourly mean is trusted further
-_LEAST_USE_NOISE = 0.4  # likewise: 2% of the use
+_LEAST_USE_NOISE = 0.2  # likewise: 1% of the mean use
+_LEAST_USE_SCATTER = 0.02  # of the use at that time of day
+_FIRST_LEVEL_NOISE = 0.02  # m, in the change of a tank's level over an hour
+_LEAST_LEVEL_NOISE = 0.003  # m, likewise
 _LEAST_SHARE = 1e-3  # of a first guess's variance; a part that reached zero could never come back
 _BLOCK = 4  # hours that are averaged to see a part's memory
 _LONGEST_MEMORY = 0.85  # correlation from one hour to the next; the fit's drifts take what is slower
 _ITERATIONS = 8  # at each learning, which starts from the last
 _MOST_DIRECTIONS = 6
 _CHANCE_MARGIN = 1.3  # over the largest eigenvalue that noise alone would give (Marchenko and Pastur)
+_ONE_DAY_SHARE = 0.7  # of a slot's only hour, that is taken as routine. All of it would leave no noise to be learned
 _MEDIAN_INEFFICIENCY = 1.25  # a median's deviation over a mean's
 
 
@@ -39,10 +43,14 @@ class Noise:
     directions: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     @classmethod
-    def first_guess(cls, units: Floats, floor_factors: Floats) -> "Noise":
+    def first_guess(cls, units: Floats, floor_factors: Floats, tank_areas: Floats) -> "Noise":
+        """`tank_areas` has one for each value, in m², which is zero but for a tank's inflow."""
         shared = np.square(_FIRST_GUESS)
         variance = np.concatenate([shared, (_FIRST_SENSOR_NOISE * np.sqrt(floor_factors) * units) ** 2])
         least = np.concatenate([_LEAST_SHARE * shared, (_LEAST_SENSOR_NOISE * floor_factors * units) ** 2])
+        variance[len(shared) :] += (_FIRST_LEVEL_NOISE * tank_areas / HOUR) ** 2
+        least[len(shared) :] += (_LEAST_LEVEL_NOISE * tank_areas / HOUR) ** 2
+        least[len(shared) - 1] = _LEAST_USE_SCATTER**2
         variance[USE] = least[USE] = (_LEAST_USE_NOISE * units[USE]) ** 2
         return cls(variance, 2 * variance, least, np.zeros((0, len(units))))
 
@@ -101,13 +109,20 @@ class Noise:
 
 
 def noise_shapes(
-    by_node: Floats, by_area: Floats, by_neighbourhood: Floats, by_district: Floats, by_use: Floats, by_boundary: Floats
+    by_node: Floats,
+    by_area: Floats,
+    by_neighbourhood: Floats,
+    by_district: Floats,
+    by_use: Floats,
+    by_boundary: Floats,
+    use: float,
 ) -> Floats:
-    """A covariance for each shared part. Each argument has a row for each independent cause of its kind."""
-    shapes = np.array(
-        [rows.T @ rows for rows in (by_node, by_area, by_neighbourhood, by_district, by_use, by_boundary)]
-    )
-    shapes[:, USE, :] = shapes[:, :, USE] = 0.0  # the use varies by itself, far more
+    """A covariance for each shared part. Each array has a row for each independent cause of its kind."""
+    causes = (by_node, by_area, by_neighbourhood, by_district, by_use, by_boundary, np.zeros_like(by_use))
+    shapes = np.array([rows.T @ rows for rows in causes])
+    # The use varies by itself, far more, and in proportion: that is why a leak shows best in the night's flow.
+    shapes[:, USE, :] = shapes[:, :, USE] = 0.0
+    shapes[-1, USE, USE] = use**2
     return shapes
 
 
@@ -138,14 +153,15 @@ def daily_profile(residuals: Floats, slots: Indexes, covariance: Floats) -> Floa
     """
     counts = np.bincount(slots, minlength=SLOTS)
     seen = np.flatnonzero(counts)
+    profile = np.zeros((SLOTS, residuals.shape[1]))
     white = whiten(residuals, covariance)
     medians = np.array([np.median(white[slots == slot], axis=0) for slot in seen.tolist()])
-    medians -= counts[seen] @ medians / len(slots)
+    medians -= counts[seen] @ medians / counts.sum()
     weights = np.sqrt(counts[seen])[:, None] / _MEDIAN_INEFFICIENCY
     left, strengths, right = np.linalg.svd(medians * weights, full_matrices=False)
     strong = strengths > np.sqrt(_CHANCE_MARGIN) * np.sqrt(medians.shape).sum()
-    profile = np.zeros((SLOTS, residuals.shape[1]))
     profile[seen] = (left[:, strong] * strengths[strong]) @ right[strong] / weights @ np.linalg.cholesky(covariance).T
+    profile[counts == 1] *= _ONE_DAY_SHARE
     unseen = np.flatnonzero(counts == 0)
     profile[unseen] = profile[(unseen + SLOTS // 2) % SLOTS]
     return profile

@@ -3,6 +3,7 @@
 It only calls for a diagnosis, which then decides what, if anything, has happened.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from models.arrays import Floats
 from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.bins import Group, Record
 from models.leaks.fit import Fit
-from models.leaks.hours import HOUR_TOLERANCE, Hour, HourlyMeans
+from models.leaks.hours import Hour, HourlyMeans
 from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
 from models.leaks.noise import Noise, fill_gaps
 from models.leaks.reference import HOUR, USE, Solved
@@ -22,8 +23,11 @@ LOOK_BACK = 36  # hours in which an onset is looked for; the daily search finds 
 SHORTEST = 4  # hours, the first of them partial: anything shorter is a hydrant or a draw
 FULL_KNOWLEDGE = 8 * 24  # hours; until then a weekend or a weekly draw may not have been seen
 _SHORTEST_AT_FIRST = 12  # hours, until then
+_SHORTEST_UNSTEADY = 8  # hours, for a change that comes and goes: it may be two short ones in a row
+_STEADY_SHARE = 0.35  # of a change's mean size, that each of its whole hours must be able to have
 _LARGE_LEAK = 0.12  # of the mean use: too much for a draw, even then
-_THRESHOLD = 5.5  # deviations, of the best of some thousand causes and hours
+_LONGER = 1.3  # times the length at which a change was last undecided
+_THRESHOLD = 5.0  # deviations, of the best of some thousand causes and hours
 _LONGEST_ROUTINE = 16  # hours that a draw which has been seen before is waited out
 _ROUTINE_MEMORY = 22 * 24  # hours
 _STILL_THERE = 0.5  # of a change's mean size, that its last hour must show
@@ -32,7 +36,8 @@ _VISIBLE_HOUR = 4.0  # likewise in one earlier hour, to be recognised there
 _SAME_DRAW = (0.6, 1.8)  # times a change's size, for an earlier one to count as the same
 _DRAW_MARGIN = 2  # hours that a change must outlast the same draw by
 _TYPICAL_RUN = 8  # hours, over which the noise is taken
-_USE_SLACK = 0.12  # of the use, by which an hour's may be off for a whole run
+_USE_SLACK = 0.05  # of the use, by which an hour's may be off for a whole run
+_DAYTIME_SLACK = 0.15  # of the use above the night's, likewise
 _INFLOW_SLACK = 0.004  # of the inflow, likewise
 _SENSOR_SLACK = 0.004  # in units of error, likewise
 _GROWTH_SLACK = 0.08  # of a growing anomaly's size, likewise
@@ -51,6 +56,11 @@ class Onset:
     def twice_as_long(self) -> float:
         """The time at which it will have lasted that."""
         return self.time + 2 * self.hours * HOUR
+
+    @property
+    def next_look(self) -> float:
+        """The time at which it will have lasted enough longer for another diagnosis to say more."""
+        return self.time + math.ceil(_LONGER * self.hours) * HOUR
 
 
 class _Expectation:
@@ -72,7 +82,8 @@ class _Expectation:
     def filters(self) -> Floats:
         """Each signature times the precision."""
         point = self.point
-        slack = [_USE_SLACK * point.by_total_use, _INFLOW_SLACK * point.solved.values[USE] * point.slopes.by_use]
+        use_slack = math.hypot(_USE_SLACK, _DAYTIME_SLACK * point.bin.daytime)
+        slack = [use_slack * point.by_total_use, _INFLOW_SLACK * point.solved.values[USE] * point.slopes.by_use]
         by_sensor = point.slopes.by_error[: len(self.level) - 1]
         slack += list(_SENSOR_SLACK * point.model.floor_factors[:USE, None] * by_sensor)
         for anomaly in self._anomalies:
@@ -107,6 +118,7 @@ class Watch:
             point.bin.group: _Expectation(point, level, noise, running)
             for point, level in zip(fit.points, fit.levels(), strict=True)
         }
+        self._background = fit.covariance.background(fit.weights)
         self.solution = fit.points[-1].solved.solution
         self._head = self.solution.head  # the last solved, for the leaks' pressures
         self._periods = {point.bin.group: point.bin.period for point in fit.points}
@@ -139,7 +151,7 @@ class Watch:
             outflows = np.zeros(len(network.node_ids))
             for leak, flow in zip(leaks, flows.tolist(), strict=True):
                 add_leak(network, outflows, leak.place, leak.position, flow)
-            solved = self._model.solve(load, outflows, valves, HOUR_TOLERANCE)
+            solved = self.expectation(hour).point.solve_near(outflows, valves, load)
             self._head = solved.solution.head
             flows, before = np.array([self.leak_flow(leak, time, self._head) for leak in leaks]), flows
             if (np.abs(flows - before) <= _SAME_FLOW * flows).all():
@@ -148,7 +160,9 @@ class Watch:
 
     def residual(self, hour: Hour) -> Floats:
         expected, time = self.expectation(hour), hour.start + HOUR / 2
-        residual = hour.difference + hour.in_file - self.solve(hour).values - expected.level
+        solved = self.solve(hour)
+        residual = hour.difference + hour.in_file - solved.values - expected.level
+        residual -= expected.point.background_change(self._background, solved.solution.head)
         for shift in self._shifts:
             residual -= self.size_at(shift, time) * expected.point.slopes.by_error[shift.place]
         return np.asarray(residual)
@@ -179,6 +193,8 @@ class Watch:
         is_leak = cause < len(self.expectation(first).signatures) - len(self._model.error_names)
         is_small_leak = is_leak and 0 < size < _LARGE_LEAK * self._model.mean_use
         shortest = _SHORTEST_AT_FIRST if is_small_leak and len(hours) < FULL_KNOWLEDGE else SHORTEST
+        if not _is_steady(scores[:back, cause], information[:back, cause], size):
+            shortest = max(shortest, _SHORTEST_UNSTEADY)
         is_ripe = length >= shortest and length > self._longest_before(hours, first, int(cause), size) + _DRAW_MARGIN
         return Onset(first.start, length, is_ripe)
 
@@ -205,3 +221,9 @@ class Watch:
             else:
                 longest, run = max(longest, run if run <= _LONGEST_ROUTINE else 0), 0
         return longest if longest > 1 else 0
+
+
+def _is_steady(scores: Floats, information: Floats, size: float) -> bool:
+    """Whether no hour is plainly short of the change's mean size."""
+    shortfall = _STEADY_SHARE * abs(size) * information - np.sign(size) * scores
+    return bool((shortfall <= _VISIBLE_RUN * np.sqrt(information)).all())

@@ -16,11 +16,12 @@ from models.leaks.terms import USUAL_LEAK, USUAL_SHIFT
 from models.leaks.valves import valve_odds
 
 RIVAL_SHARE = 0.6  # of the best log odds, from which another explanation is worth solving for
-END_ODDS = 1.0  # of one known anomaly ending, against a new leak anywhere
-JUMP_ODDS = 0.02  # of its size changing at once
-GROWTH_ODDS = 0.3  # of its beginning to grow, or to grow faster
+_END_ODDS = 1.0  # of one known leak or valve being put right, against a new leak anywhere
+_SHIFT_END_ODDS = 0.05  # of a shifted reading coming back, which nobody is working on
+_JUMP_ODDS = 0.02  # of an anomaly's size changing at once
+_GROWTH_ODDS = 0.3  # of its beginning to grow, or to grow faster
 _SHORTEST_RAMP = DAY / 2  # s; a quicker rise is taken as a step
-_LEAST_SHIFT = 0.06  # in units of error; a smaller one is left to the sensors' drift
+LEAST_SHIFT = 0.06  # in units of error; a smaller one is left to the sensors' drift
 _LEAST_VALVE_ODDS = 12.0  # log odds, for a valve to be solved for where it is not the best explanation's rival
 _LEAST_ENDING_ODDS = 3.0  # likewise, for an ending
 _LEAST_FALL = 0.3  # of its size, for an anomaly to be tried as having ended
@@ -30,29 +31,33 @@ _LEAST_FALL = 0.3  # of its size, for an anomaly to be tried as having ended
 class Proposal:
     log_odds: float  # against there being nothing new
     anomaly: Anomaly | None  # None for a change in demand or a slight shift, which needs no place in the model
+    remainder: Anomaly | None = None  # what is left of a known leak, if the new one was taken for a part of it
 
 
-def propose(fit: Fit, candidates: Candidates, template: Anomaly, starts: Sequence[float]) -> list[Proposal]:
+def propose(
+    fit: Fit, candidates: Candidates, template: Anomaly, starts: Sequence[float], onsets: Sequence[float]
+) -> list[Proposal]:
     """The best new anomaly of each kind, the likeliest first. It may have begun at any of `starts`, which are edges.
 
-    One that begins at the template's own start, in a step, is as sudden as the template.
+    One that begins in a step at one of `onsets` is sudden.
     """
     best: dict[Kind | None, Proposal] = {}
-    for proposal in sorted(_linear_proposals(fit, candidates, template, starts), key=lambda it: -it.log_odds):
+    for proposal in sorted(_linear_proposals(fit, candidates, template, starts, onsets), key=lambda it: -it.log_odds):
         best.setdefault(proposal.anomaly.kind if proposal.anomaly else None, proposal)
     leader = next(iter(best.values()))
     least, valve = RIVAL_SHARE * leader.log_odds, None
     if leader.anomaly and leader.log_odds > 0:
         start = leader.anomaly.start
-        at_start = replace(template, start=start, is_sudden=template.is_sudden and start == template.start)
+        at_start = replace(template, start=start, is_sudden=start in onsets)
         valve = propose_valve(fit, candidates, at_start, least)
-    if valve is None and template.is_sudden:
-        valve = propose_valve(fit, candidates, template, max(least, _LEAST_VALVE_ODDS))
+    if valve is None and onsets:
+        at_onset = replace(template, start=onsets[0], is_sudden=True)
+        valve = propose_valve(fit, candidates, at_onset, max(least, _LEAST_VALVE_ODDS))
     return sorted(filter(None, [*best.values(), valve]), key=lambda it: -it.log_odds)
 
 
 def _linear_proposals(
-    fit: Fit, candidates: Candidates, template: Anomaly, starts: Sequence[float]
+    fit: Fit, candidates: Candidates, template: Anomaly, starts: Sequence[float], onsets: Sequence[float]
 ) -> Iterator[Proposal]:
     setup, bins = fit.setup, fit.setup.bins_of(min(starts))
     points, now = fit.points[bins], float(setup.edges[-1])
@@ -73,14 +78,14 @@ def _linear_proposals(
         ramp = np.array([[(point.bin.time - start) / (now - start)] for point in points[first:]])
         for is_step in (True, False) if now - start >= _SHORTEST_RAMP else (True,):
             shape = np.ones_like(ramp) if is_step else ramp
-            is_sudden = is_step and template.is_sudden and start == template.start
+            is_sudden = is_step and start in onsets
             new = replace(template, start=start, is_sudden=is_sudden, is_growing=not is_sudden, times=(start, now))
             for kind, products, usual, places, priors in kinds:
                 match = products.since(first).match(usual * shape, is_positive=kind is Kind.LEAK)
                 odds = match.log_factor + priors
                 size = usual * float(match.coefficients[odds.argmax(), 0])
                 anomaly = replace(new, kind=kind, place=int(places[odds.argmax()]), sizes=(size * is_step, size))
-                is_slight = kind is Kind.SHIFT and abs(size) < _LEAST_SHIFT
+                is_slight = kind is Kind.SHIFT and abs(size) < LEAST_SHIFT
                 yield Proposal(float(logsumexp(odds)), None if is_slight else anomaly)
 
 
@@ -106,16 +111,24 @@ def propose_changes(fit: Fit, anomaly: Anomaly, starts: Sequence[float]) -> Iter
     if fall > 0:
         is_solved = anomaly.kind is not Kind.SHIFT and log_factor > _LEAST_ENDING_ODDS
         ending = max(_factor_of_ending(fit, anomaly, start), log_factor) if is_solved else log_factor
-        yield Proposal(ending + math.log(END_ODDS), replace(anomaly, end=start))
+        ended = replace(anomaly, end=start)
+        yield Proposal(ending + change_prior(anomaly, ended), ended)
     if anomaly.kind is Kind.VALVE:
         return
-    yield Proposal(log_factor + math.log(JUMP_ODDS), replace(anomaly, jumps=tuple(sorted((*anomaly.jumps, start)))))
+    yield Proposal(log_factor + math.log(_JUMP_ODDS), replace(anomaly, jumps=tuple(sorted((*anomaly.jumps, start)))))
     now = float(fit.setup.edges[-1])
     if now - start >= DAY:
         times = (*(time for time in anomaly.times if time <= start), now)
         sizes = (*anomaly.sizes[: len(times) - 1], anomaly.sizes[-1] + 2 * change)
         growing = replace(anomaly, is_growing=True, times=times, sizes=sizes, flows=sizes)
-        yield Proposal(log_factor + math.log(GROWTH_ODDS), growing)
+        yield Proposal(log_factor + math.log(_GROWTH_ODDS), growing)
+
+
+def change_prior(before: Anomaly, after: Anomaly) -> float:
+    """The log odds of one of the changes that `propose_changes` makes."""
+    if not after.is_running:
+        return math.log(_SHIFT_END_ODDS if after.kind is Kind.SHIFT else _END_ODDS)
+    return math.log(_GROWTH_ODDS if after.jumps == before.jumps else _JUMP_ODDS)
 
 
 def _likeliest_step(fit: Fit, anomaly: Anomaly, starts: Sequence[float]) -> tuple[float, float, float] | None:
@@ -144,5 +157,5 @@ def _factor_of_ending(fit: Fit, anomaly: Anomaly, time: float) -> float:
             leaks = point.leaks_without(anomaly, flow)
         else:
             valves.pop(anomaly.place, None)
-        effects.append(point.model.solve(point.bin.load, leaks, valves).values - point.solved.values)
+        effects.append(point.solve_near(leaks, valves).values - point.solved.values)
     return Evidence(fit.precision, fit.residual, fit.shape[1], bins).of_effect(np.array(effects), EFFECT_ERROR)

@@ -1,18 +1,20 @@
 """The reference model: the network solved for its sensors' values, with demand scaled to the metered inflow.
 
-A vector of values has the pressure sensors first, then the flow meters, and last the customers' total use.
+A vector of values has the pressure sensors first, then the flow meters, then the net inflow of each tank with a
+measured level, and last the customers' total use.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from models.arrays import Floats, Indexes
 from models.boundaries import Boundaries, DrivenProject
 from models.clock import WEEK
 from models.elements.linearised import Linearised, Response, Sensitivity
-from models.epanet.codes import LinkKind, LinkValue, NodeKind, Option
+from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue, Option
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced
 from models.network import Network
 
@@ -35,11 +37,16 @@ _METER_ZERO_ERROR = 0.005  # of the network's mean demand, likewise
 class Sensors:
     nodes: Indexes  # with a pressure sensor
     links: Indexes  # with a flow meter
+    tanks: Indexes  # with a measured level, whose rise and fall is a flow
 
     @property
     def count(self) -> int:
         """Of the values, with the customers' use."""
-        return len(self.nodes) + len(self.links) + 1
+        return len(self.nodes) + len(self.links) + len(self.tanks) + 1
+
+    @property
+    def tank_values(self) -> slice:
+        return slice(len(self.nodes) + len(self.links), self.count - 1)
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,7 @@ class Slopes:
     by_outflow: Floats  # at each junction, per m³/s
     by_push: Floats  # per m³/s pushed through each link at fixed heads
     by_use: Floats  # one row: per m³/s more for all customers, with the inflow free
+    by_inflow: Floats  # one row: per m³/s more of metered inflow, which the customers take
     by_error: Floats  # per unit of error in each sensor, fixed head and pressure valve's setting, and in the inflow
     conductance: Floats  # of each link
     at_leaks: Floats  # a row for each junction and a column for each of `leak_nodes`: its head, per m³/s
@@ -97,8 +105,11 @@ class ReferenceModel:
         is_reservoir = network.node_kinds == NodeKind.RESERVOIR
         self._reservoirs = np.flatnonzero(is_reservoir)
         outward = is_reservoir[network.start].astype(float) - is_reservoir[network.end]
-        self._source_links = np.flatnonzero(outward)
-        self._outward = outward[self._source_links]
+        into_tanks = np.equal.outer(network.end, sensors.tanks) * 1.0 - np.equal.outer(network.start, sensors.tanks)
+        sums = np.column_stack([into_tanks, outward])
+        self._summed_links = np.flatnonzero(sums.any(axis=1))
+        # From the sensors and those links to the measured values, and last the inflow from the sources.
+        self._to_measured = block_diag(np.eye(sensors.tank_values.start), sums[self._summed_links])
         self.mean_demand = np.mean([self.file_demand(hour) for hour in range(WEEK_HOURS)], axis=0)
         # For each value, a factor on the least error that it is ever taken to have.
         self.floor_factors = np.where(np.arange(sensors.count) < len(sensors.nodes), 1.0, _METER_FLOOR)
@@ -106,7 +117,7 @@ class ReferenceModel:
         self.error_names = [  # the node or link of each row of `Slopes.by_error`
             *(network.node_ids[node] for node in sensors.nodes.tolist()),
             *(network.link_ids[link] for link in sensors.links.tolist()),
-            *(network.node_ids[node] for node in fixed_heads),
+            *(network.node_ids[node] for node in (*sensors.tanks.tolist(), *fixed_heads)),
             *(network.link_ids[valve] for valve in self.pressure_valves.tolist()),
             "inflow",
         ]
@@ -190,32 +201,39 @@ class ReferenceModel:
     def slopes(self, load: Load, solved: Solved, leak_nodes: Indexes) -> Slopes:
         sensors = self.sensors
         response, conductance = self.response(solved.solution)
-        nodes, links = np.concatenate([leak_nodes, sensors.nodes]), np.concatenate([sensors.links, self._source_links])
+        nodes, links = np.concatenate([leak_nodes, sensors.nodes]), np.concatenate([sensors.links, self._summed_links])
         whole = response.sensitivity(nodes, links)
         sensitivity = Sensitivity(*(rows[:, len(leak_nodes) :] for rows in whole))
-        measured = sensors.count - 1
         shares = solved.demand / max(float(solved.demand.sum()), 1e-12)
-        by_use = shares @ sensitivity.by_demand
-        inflow_by_use = max(float(by_use[measured:] @ self._outward), _LEAST_INFLOW_RESPONSE)
-        values_by_use = np.append(by_use[:measured], 1.0)
+        by_use = shares @ sensitivity.by_demand @ self._to_measured
+        values_by_use = np.append(by_use[:-1], 1.0)
+        by_inflow = np.zeros(sensors.count)
+        if load.boundaries.inflow is not None:
+            by_inflow = values_by_use / max(float(by_use[-1]), _LEAST_INFLOW_RESPONSE)
 
         # From the sensitivities' columns to the values: what raises the inflow lowers the use that is inferred.
-        to_values = np.eye(len(by_use), sensors.count)
-        to_values[measured:] = 0.0
-        if load.boundaries.inflow is not None:
-            to_values[measured:] = -np.outer(self._outward / inflow_by_use, values_by_use)
+        to_values = self._to_measured @ np.vstack([np.eye(sensors.count)[:USE], -by_inflow])
         by_sensor = np.diag(self.error_units(solved.values))[:USE]
+        by_sensor[sensors.tank_values] = 0.0  # a level that shifts moves the tank's head, and not its balance
         is_holding = np.equal.outer(self.pressure_valves, response.holding_valves)
         by_boundary = np.vstack([sensitivity.by_head, is_holding @ sensitivity.by_setting])
-        by_inflow = -_METER_ERROR * (load.boundaries.inflow or 0.0) / inflow_by_use * values_by_use
+        by_inflow_meter = -_METER_ERROR * (load.boundaries.inflow or 0.0) * by_inflow
         return Slopes(
             by_outflow=sensitivity.by_demand @ to_values,
             by_push=sensitivity.by_push @ to_values,
             by_use=values_by_use,
-            by_error=np.vstack([by_sensor, by_boundary @ to_values, by_inflow]),
+            by_inflow=by_inflow,
+            by_error=np.vstack([by_sensor, by_boundary @ to_values, by_inflow_meter]),
             conductance=conductance,
             at_leaks=whole.by_demand[:, : len(leak_nodes)].copy(),
         )
+
+    def tank_areas(self) -> Floats:
+        """For each value: the area in m² of the tank whose inflow it is, or else zero."""
+        diameters = self.driven.project.nodes(NodeValue.TANK_DIAMETER)[self.sensors.tanks]
+        areas = np.zeros(self.sensors.count)
+        areas[self.sensors.tank_values] = np.pi / 4 * diameters**2
+        return areas
 
     def error_units(self, values: Floats) -> Floats:
         """For each value, the error that is as likely as 1 m in a pressure."""
@@ -224,5 +242,6 @@ class ReferenceModel:
         return np.asarray(units)
 
     def _read(self, solution: Solution) -> Floats:
-        nodes = self.sensors.nodes
-        return np.concatenate([solution.head[nodes] - self.network.elevation[nodes], solution.flow[self.sensors.links]])
+        sensors = self.sensors
+        pressures = solution.head[sensors.nodes] - self.network.elevation[sensors.nodes]
+        return np.concatenate([pressures, solution.flow[sensors.links], solution.demand[sensors.tanks]])

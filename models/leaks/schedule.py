@@ -7,12 +7,27 @@ import numpy as np
 from models.clock import DAY
 from models.leaks.anomalies import Anomaly, Kind
 
+SURE = 0.98  # confidence from which people are told
 QUIET_SPACING = 2 * DAY  # s between routine diagnoses while nothing is changing; otherwise a day
+_SLOW_CONFIRMATION = DAY / 2  # s after which what did not begin at once must still be there
+_QUICK_CONFIRMATION = DAY / 6  # s, likewise for a valve or a shift that did: a crew's work can look like one for hours
 _BRISK_GROWTH = 0.04  # of a leak's size in a day
 _REVIEW_SPACING = 0.3  # of the time since its start, between reviews of a burst whose place is still waited for
+_DOUBT_SPACING = 0.15  # likewise, while its alarm is waited for
 _REVIEW_GROWTH = 1.4  # times its size at the last review, at which a settled leak has another
 _LAST_REVIEW = 4 * DAY  # s after its detection, for a valve or a shift
-_SURE = 0.999  # confidence from which one more review is enough for those
+_CERTAIN = 0.999  # confidence from which one more review is enough for those
+
+
+def is_confirmed(anomaly: Anomaly) -> bool:
+    """Whether it has been seen for long enough to tell people. Only a burst cannot wait."""
+    return anomaly.reviewed - anomaly.detected >= _confirmation_wait(anomaly)
+
+
+def _confirmation_wait(anomaly: Anomaly) -> float:
+    if not anomaly.is_sudden:
+        return _SLOW_CONFIRMATION
+    return 0.0 if anomaly.kind is Kind.LEAK else _QUICK_CONFIRMATION
 
 
 def needs_daily_look(anomaly: Anomaly, now: float, *, is_settled: bool) -> bool:
@@ -27,10 +42,15 @@ def is_review_due(anomaly: Anomaly, now: float, *, is_settled: bool, is_routine:
     if not anomaly.is_running or anomaly.is_pinned or anomaly.is_erratic or anomaly.start == -math.inf:
         return False
     watched = anomaly.reviewed - anomaly.detected
-    if anomaly.kind is not Kind.LEAK and (watched > _LAST_REVIEW or anomaly.confidence > _SURE):
+    if watched < _confirmation_wait(anomaly) <= now - anomaly.detected:
+        return True
+    if anomaly.kind is not Kind.LEAK and (watched > _LAST_REVIEW or anomaly.confidence > _CERTAIN):
         return is_routine and watched < DAY / 2 <= now - anomaly.detected
     waited, seen = now - anomaly.reviewed, anomaly.reviewed - anomaly.start
     if is_settled:
         has_grown = anomaly.size_at(now) > _REVIEW_GROWTH * anomaly.size_at(anomaly.reviewed)
         return is_routine and (waited >= seen or has_grown)
-    return waited >= min(_REVIEW_SPACING * seen, DAY) if anomaly.is_sudden else is_routine
+    if not anomaly.is_sudden:
+        return is_routine
+    is_in_doubt = anomaly.kind is Kind.LEAK and anomaly.confidence < SURE
+    return waited >= min((_DOUBT_SPACING if is_in_doubt else _REVIEW_SPACING) * seen, DAY)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def _effect(point: Linearisation, link: int, leaks: Floats) -> Floats:
     """NaN if it cuts customers off, which they would have reported."""
     model = point.model
     valves = {**point.valves, link: not model.is_open_in_file[link]}
-    solved = model.solve(replace(point.bin.load, supply=point.solved.supply), leaks, valves)
+    solved = point.solve_near(leaks, valves)
     if not solved.is_balanced or solved.solution.warning != point.solved.solution.warning:
         return np.full(len(solved.values), np.nan)
     # The fit's residuals have the point's leaks taken out to first order, so the effect must too.

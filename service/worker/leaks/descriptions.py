@@ -10,9 +10,11 @@ from models.estimation.districts import Districts
 from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.areas import PipeGraph
 from models.leaks.detector import Detector
+from models.leaks.proposals import LEAST_SHIFT
 from models.leaks.reference import HOUR
+from models.leaks.schedule import is_confirmed
 from models.leaks.search_area import REACH, best_logger, search_area
-from service.results.leaks import FlowAt, Leak, LeakKind, LeakState, PipeChance, SearchArea
+from service.results.leaks import FlowAt, Leak, LeakKind, LeakState, PipeChance, SearchArea, ShiftedReading
 
 _MOST_PIPES = 500  # of a search area that are listed
 _LARGE_AREA = 0.3  # of its district's mains
@@ -20,9 +22,25 @@ _LONG_AREA = 5000.0  # m, which is large in any district
 _LEAST_AREA_CHANCE = 0.85
 _MODEL_TRUST = 0.95  # the rest of the chance is that the fit has it wrong, as when it takes two leaks for one
 _SIZE_ERROR = 0.05  # relative: what the fit's own deviation leaves out
+_SURE_SHIFT = 0.9  # confidence from which a shifted reading is named
 _SPACING = HOUR / 2  # s; the flow now takes the place of a nearer one in the flows over time
 
 Facts = dict[str, object]  # fields of a Leak
+
+
+def shifted_readings(detector: Detector) -> list[ShiftedReading]:
+    """Each once, since its first shift. One that has shifted back again is left out."""
+    by_place: dict[int, list[Anomaly]] = {}
+    for anomaly in detector.anomalies:
+        if anomaly.kind is Kind.SHIFT and anomaly.is_running and anomaly.sizes and is_confirmed(anomaly):
+            by_place.setdefault(anomaly.place, []).append(anomaly)
+    readings = []
+    for place, shifts in by_place.items():
+        is_off = abs(sum(it.sizes[-1] for it in shifts)) >= LEAST_SHIFT
+        is_sure = any(it.confidence > _SURE_SHIFT for it in shifts)
+        if (is_off and is_sure) or any(it.is_erratic for it in shifts):
+            readings.append(ShiftedReading(id=detector.model.error_names[place], since=min(it.start for it in shifts)))
+    return readings
 
 
 class Descriptions:

@@ -23,6 +23,7 @@ class Readings:
         self.sensors = Sensors(
             nodes=np.array([network.node(name) for name in settings.pressures], np.intp),
             links=np.array([network.link(name) for name in settings.flows], np.intp),
+            tanks=np.array([network.node(name) for name in settings.levels], np.intp),
         )
         self.measured_links = [network.link(name) for name in (*settings.valves, *settings.pumps, *settings.statuses)]
         self.step = _SHORT_STEP if max(settings.interval, model.config.cycle) <= _SHORT_STEP else _LONG_STEP

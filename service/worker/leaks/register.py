@@ -4,20 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from models.clock import DAY
 from models.errors import InputError
 from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.detector import Detector
 from models.leaks.reference import HOUR
+from models.leaks.schedule import SURE, is_confirmed
 from models.leaks.search_area import is_time_to_send
 from service.events import Event
 from service.results.leaks import OPEN_STATES, Leak, LeakState
 from service.worker.leaks.descriptions import Descriptions, Facts
 from service.worker.leaks.events import event_of
 
-_SURE = 0.98  # confidence from which people are told
-_LIKELY = 0.5  # from which a suspected one goes into the live model
-_SECOND_LOOK = DAY / 2  # s after which what did not begin at once must still be there
+_LIKELY = 0.5  # confidence from which a suspected one goes into the live model
 _MOST_CLOSED = 100  # that stay in the list
 _REOPENING_GROWTH = 2.0  # times its flow when it was marked false
 
@@ -121,8 +119,7 @@ class LeakRegister:
                 return []
             leak = leak.model_copy(update={"state": LeakState.REPAIRED, "ended_at": anomaly.end, "marked_by": None})
             events.append(event_of("valve_restored" if leak.is_valve else "leak_ended", leak, now))
-        has_lasted = anomaly.is_sudden or anomaly.reviewed - anomaly.detected >= _SECOND_LOOK
-        if leak.state is LeakState.SUSPECTED and anomaly.confidence >= _SURE and has_lasted:
+        if leak.state is LeakState.SUSPECTED and anomaly.confidence >= SURE and is_confirmed(anomaly):
             leak = leak.model_copy(update={"state": LeakState.DETECTED, "detected_at": now})
             events.append(event_of("valve_detected" if leak.is_valve else "leak_detected", leak, now))
         is_narrow = leak.is_valve or is_time_to_send(anomaly, leak.area.probability_within_300_m, now)

@@ -15,8 +15,8 @@ from models.leaks.anomalies import Kind
 from models.leaks.detector import FIRST_HOURS, Detector
 from models.leaks.linearisation import add_leak
 from models.leaks.reference import HOUR
-from service.results.leaks import DetectorState, Leak, LeakReport, LeakState, MarkLeak, NightFlows, ShiftedReading
-from service.worker.leaks.descriptions import Descriptions
+from service.results.leaks import DetectorState, Leak, LeakReport, LeakState, MarkLeak, NightFlows
+from service.worker.leaks.descriptions import Descriptions, shifted_readings
 from service.worker.leaks.night_flows import NightFlowLog
 from service.worker.leaks.readings import Readings
 from service.worker.leaks.register import LeakRegister
@@ -26,6 +26,7 @@ from service.worker.zone_places import zone_places
 
 _LEAKS_KEY = "leaks"  # in the store's state. Neither this nor the next depends on the file or the sensors.
 _NIGHTS_KEY = "night_flows"
+_RECORD_FORM = 2  # of the detector's saved arrays; a record in another form is learned afresh
 _LONGEST_CATCH_UP = 14 * DAY  # s of stored samples that are read at a start
 _SLICE = 3.0  # s of processor time, after which catching up waits for the other stages
 _LATEST_LOGGER = 36  # hours for which a logger's samples are waited for
@@ -51,7 +52,7 @@ class LeakStage(Stage):
         self._readings = Readings(model)
         self._has_sensors = bool(self._readings.tags or model.settings.inflow)
         measurements = [[it.table, it.id, it.tag] for it in model.settings.measurements()]
-        self._identity = json.dumps([model.original.fingerprint, model.settings.inflow, measurements])
+        self._identity = json.dumps([_RECORD_FORM, model.original.fingerprint, model.settings.inflow, measurements])
         self._opened: _Parts | None = None
         self._next = -math.inf  # the next moment to read
         self._last_used = -math.inf  # the last that had its boundaries
@@ -188,13 +189,12 @@ class LeakStage(Stage):
         detector, register = self._parts.detector, self._parts.register
         missing = context.history.missing_boundaries(now) if now - self._last_used > _PAUSED_AFTER else []
         state = DetectorState.WATCHING if len(detector.hours) >= FIRST_HOURS else DetectorState.LEARNING
-        shifts = (it for it in detector.anomalies if it.kind is Kind.SHIFT and it.is_running)
         report = LeakReport(
             as_of=now,
             state=DetectorState.PAUSED if missing else state,
             hours_learned=len(detector.hours),
             leaks=sorted(register.leaks.values(), key=lambda leak: -leak.id),
-            shifted=[ShiftedReading(id=detector.model.error_names[it.place], since=it.start) for it in shifts],
+            shifted=shifted_readings(detector),
             missing_tags=missing,
         )
         context.publish(report)

@@ -94,12 +94,29 @@ def test_what_is_not_a_leak_is_not_reported(tmp_path):
         assert (report.state, watched.events, [it.id for it in report.shifted]) == ("watching", [], ["n6-6"])
 
 
+def test_short_disturbances_in_a_row_are_neither_a_leak_nor_a_valve_nor_a_shift(tmp_path):
+    hydrants = [(DAY + hour * HOUR, DAY + (hour + 1) * HOUR, "n6-6", 0.02) for hour in (4, 7)]
+    shut_cock = (DAY + 15.5 * HOUR, DAY + 18.6 * HOUR, "p_n8-0", -2.0)
+    happenings = Happenings(draws=hydrants, shifts=[shut_cock])
+    with closing(Watched(tmp_path, happenings=happenings, is_controlled=False)) as watched:
+        report = watched.run_until(2.1).report
+        assert (watched.events, report.shifted) == ([], [])
+
+
+def test_a_leak_behind_the_tower_is_sized_by_the_fall_of_its_level(tmp_path):
+    hole = Hole("q2", 0.0025, 1.8 * DAY)
+    with closing(Watched(tmp_path, [hole], is_controlled=False)) as watched:
+        (leak,) = watched.run_until(2.5).report.leaks
+        assert (leak.state, hole.pipe in pipes(leak)) == ("located", True)
+        assert leak.flow_m3_s == pytest.approx(watched.town.flows[0], rel=0.15)
+
+
 def test_with_one_logger_only_the_district_is_named_and_a_second_is_advised(tmp_path):
-    hole = Hole("p2-5a", 0.012, 1.9 * DAY)
-    with closing(Watched(tmp_path, [hole], loggers=("n8-8",))) as watched:
+    hole = Hole("p6-4a", 0.012, 1.9 * DAY)
+    with closing(Watched(tmp_path, [hole], is_controlled=False, loggers=("n0-1",))) as watched:
         (leak,) = watched.run_until(2.6).report.leaks
         assert (leak.area.only_district, hole.pipe in pipes(leak)) == (True, True)
-        assert leak.area.logger_node not in (None, "n8-8")
+        assert leak.area.logger_node not in (None, "n0-1")
 
 
 def test_an_operator_can_mark_it(tmp_path):
