@@ -1,25 +1,23 @@
-"""One end point's part of a step: its samples are checked and learned from, and its request is planned and guarded."""
+"""What is known of one end point: its samples are checked and learned from. `EndPlanner` makes the request."""
 
 from collections import deque
 from collections.abc import Sequence
 from statistics import NormalDist, median
 from typing import NamedTuple
 
+from controllers.end_planner import EndKnowledge, EndPlanner
 from controllers.estimation.flow_tracker import FlowTracker
-from controllers.guard import Evidence, Trust, guard
+from controllers.guard import Trust
 from controllers.laws import Adaptive, Published
 from controllers.moment import Curve, Loop, Moment, Observation
-from controllers.planning.blind import blind_margin
 from controllers.planning.damping import Damping
-from controllers.planning.friction import Plan
-from controllers.planning.step_test import StepTest
 from controllers.sensors.end_checks import EndChecks
 from controllers.sensors.end_sensor import EndSensor
 from controllers.sensors.history import History
 from controllers.sensors.inflow import FlowHint
 from controllers.sensors.response import LoopState
 from controllers.settings import HOUR, EndPointSettings, Law, ZoneSettings
-from controllers.signals import EndPointState, EndSample, Fault, Finding, Symptom
+from controllers.signals import SIGNAL_LOST, EndPointState, EndSample, Fault, Finding, Symptom
 from controllers.stored import State
 
 _SHORT_BY = 2.0  # m under its target, for a reading that cannot be proved to get the fallback
@@ -30,7 +28,6 @@ _WELL_LEARNED = 0.2  # the resistance's relative deviation, under which a stored
 _ZERO_TAKEN_OVER = 400.0  # s of samples
 _RECENT_SAMPLES = 480
 _RECENT_SPACING = 175.0  # s, so that they span a day
-_SIGNAL_LOST = (Symptom.DEAD, Symptom.SILENT, Symptom.FROZEN)
 
 
 class RecentSample(NamedTuple):
@@ -58,8 +55,7 @@ class EndPoint:
         kind = Published if self._zone.law is Law.PUBLISHED else Adaptive
         self.law: Adaptive | Published = kind(self.settings, self._zone)
         self.checks = EndChecks(self.settings, self._zone)
-        self._test = StepTest(self._zone)
-        self._damping = Damping()
+        self._planner = EndPlanner(self.settings, self._zone)
         self._needs_fallback = False  # a distrusted sensor has read low, which may be true
 
     def state(self) -> State:
@@ -67,7 +63,7 @@ class EndPoint:
             "transmitter": self.sensor.transmitter.state(),
             "sensor": self.sensor.state(),
             "checks": self.checks.state(),
-            "damping": self._damping.state(),
+            "damping": self._planner.damping.state(),
             "seen_at": self._seen_at,
             "needs_fallback": bool(self._needs_fallback),
         }
@@ -79,7 +75,7 @@ class EndPoint:
         if "checks" in state:
             self.sensor.restore(state["sensor"])
             self.checks.restore(state["checks"])
-            self._damping.restore(state["damping"])
+            self._planner.damping.restore(state["damping"])
             self._seen_at = state["seen_at"]
             self._needs_fallback = state["needs_fallback"]
             self._paired_with = self.sensor.delay.delay
@@ -91,7 +87,7 @@ class EndPoint:
 
     def accept_zero(self, now: float, peak_flow: float) -> float | None:
         """Takes the sensor as right the way it now reads. Returns the m by which it reads higher than it did."""
-        if self.settings.is_modelled or not self.recent or self.symptom in _SIGNAL_LOST:
+        if self.settings.is_modelled or not self.recent or self.symptom in SIGNAL_LOST:
             return None
         curve = self.checks.usual.curve
         last = [sample for sample in self.recent if self.recent[-1].time - sample.time <= _ZERO_TAKEN_OVER]
@@ -135,8 +131,16 @@ class EndPoint:
         errors = self._learn(moment, history, flows, target, predicted)
         state = self._describe(moment, target)
         state.predicted, state.errors = predicted, errors
-        self._plan(moment, state)
-        self._guard(moment, state)
+        knowledge = EndKnowledge(
+            law=self.law,
+            sensor=self.sensor,
+            checks=self.checks,
+            allowance=self.allowance,
+            blind_for=moment.now - self._seen_at,
+            is_watched=self._is_watched(moment.now),
+            needs_fallback=self._needs_fallback,
+        )
+        self._planner.complete(state, moment, knowledge)
         self._last = state
         return state
 
@@ -210,7 +214,7 @@ class EndPoint:
     def _teaches(self, seen: Observation, target: float) -> bool:
         """A zone that another source holds up says nothing of what the valve must give."""
         is_held_up = seen.is_valve_shut and seen.pressure > target and self.law.has_learned
-        return not (is_held_up or self._test.is_unanswered(seen.time, self.checks.response))
+        return not (is_held_up or self._planner.step_test.is_unanswered(seen.time, self.checks.response))
 
     def _follow_delay(self, moment: Moment, history: History) -> None:
         curve = self.checks.usual.curve
@@ -218,7 +222,7 @@ class EndPoint:
         before, self._paired_with = self._paired_with, self.sensor.delay.delay
         if abs(self._paired_with - before) > _NEW_DELAY * before + self._zone.cycle:
             self.checks.response.start_again()
-            self._test, self._damping = StepTest(self._zone), Damping()
+            self._planner = EndPlanner(self.settings, self._zone)
             if self.checks.sound_curve is not None:
                 self._start_law_again(moment.now, moment.peak_flow)
 
@@ -234,13 +238,13 @@ class EndPoint:
             off_target=off_target,
             is_young=is_young,
             is_guarded=last is not None and last.guard is not None,
-            is_in_test=self._test.covers(seen.time, self.sensor.interval),
+            is_in_test=self._planner.step_test.covers(seen.time, self.sensor.interval),
         )
 
     def _diagnose(self, moment: Moment, target: float) -> None:
         checks, reading = self.checks, self.sensor.transmitter.value
         in_signal = self.sensor.symptom(moment)
-        is_unanswerable = in_signal in _SIGNAL_LOST and moment.loop is not Loop.OPEN and not moment.are_mains_filling
+        is_unanswerable = in_signal in SIGNAL_LOST and moment.loop is not Loop.OPEN and not moment.are_mains_filling
         if is_unanswerable and checks.trust is Trust.DOUBTED:
             checks.response.distrust()
             checks.undo()
@@ -256,7 +260,7 @@ class EndPoint:
             return
         draws, self.law = self.law.draws, Adaptive(self.settings, self._zone)
         self.law.draws = draws
-        self._damping = Damping()
+        self._planner.damping = Damping()
         if (curve := self.checks.sound_curve) is not None:
             deviation = self.checks.usual.deviation(self._zone.load(peak_flow))
             self.law.seed(now, curve, peak_flow, deviation)
@@ -279,56 +283,5 @@ class EndPoint:
             trust=self.checks.trust,
             symptom=self.symptom,
             delay=sensor.delay.delay,
-            damping=self._damping.seconds,
+            damping=self._planner.damping.seconds,
         )
-
-    def _plan(self, moment: Moment, state: EndPointState) -> None:
-        fallback = self._zone.fallback + max(state.target - self.settings.target, 0.0)
-        room = fallback - state.target - state.rise - state.margin
-        if isinstance(self.law, Published):
-            plan = self.law.plan(moment)
-        else:
-            plan = self.law.plan(moment, self.sensor.interval, room, is_watched=self._is_watched(moment.now))
-            plan = plan and self._with_precautions(plan, moment, state, room)
-        if plan is not None:
-            state.friction = plan.friction
-            state.margin += plan.margin
-
-    def _with_precautions(self, plan: Plan, moment: Moment, state: EndPointState, room: float) -> Plan:
-        checks, friction = self.checks, plan.friction
-        usual = checks.usual.curve
-        if usual is not None and moment.loop is Loop.CLOSED and not moment.draw:
-            usual_loss = usual.loss(self._zone.load(moment.planned_flow or 0.0))
-            error = 0.0 if state.pressure is None else state.pressure - state.target - plan.margin
-            noise = checks.departure.noise
-            friction = self._damping.smooth(
-                moment.now, friction, usual_loss, error=error, noise=noise, delay=state.delay
-            )
-        left = room - friction - plan.margin
-        # With so much more flow, an end point that reads zero may be telling the truth.
-        if self._needs_fallback or (self.symptom is Symptom.DEAD and moment.draw):
-            return Plan(friction=friction, margin=plan.margin + max(left, 0.0))
-        blind_for = moment.now - self._seen_at
-        if blind_for < HOUR and not checks.is_distrusted:
-            return Plan(friction=friction, margin=plan.margin)
-        extra = blind_margin(left, blind_for, self.sensor.longest_wait, is_distrusted=checks.is_distrusted)
-        return Plan(friction=friction, margin=plan.margin + extra)
-
-    def _guard(self, moment: Moment, state: EndPointState) -> None:
-        """With nothing learned it asks for the fallback, so that its sensor can still be tested."""
-        if moment.planned_flow is None:
-            return
-        static = state.target + state.rise + self.allowance
-        evidence = self.checks.evidence(moment, state.target, static, self.sensor.interval, state.delay)
-        if isinstance(self.law, Published):
-            _leave_room_below(evidence)
-        elif self.checks.can_be_tested and self.symptom not in _SIGNAL_LOST:
-            evidence.test = self._test.level(moment, self.checks.response, evidence, self.sensor.interval)
-        state.allowed, state.guard = guard(evidence.fallback if state.need is None else state.need, evidence)
-
-
-def _leave_room_below(evidence: Evidence) -> None:
-    """The published law is slow to learn, and is let be so: it has a floor only while its sensor is distrusted."""
-    if evidence.trust is not Trust.DISTRUSTED:
-        evidence.found_at = evidence.usual_need = 0.0
-        evidence.least_need = None

@@ -58,6 +58,9 @@ class Symptom(StrEnum):
     WRONG_UNIT = "wrong_unit"  # the finding's amount is its reading over the likely pressure
 
 
+SIGNAL_LOST = (Symptom.DEAD, Symptom.SILENT, Symptom.FROZEN)  # with these there is no reading to go by
+
+
 class Fault(StrEnum):
     """Comments give the meaning of a finding's amount."""
 
