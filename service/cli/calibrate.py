@@ -10,18 +10,8 @@ import typer
 from models.calibration.choices import Grouping, Method, Objective, Unknown
 from models.errors import InputError, name_some, suggest
 from service.cli.output import JsonOption, print_json, progress, warn
-from service.cli.table_options import (
-    DateOrderOption,
-    DecimalOption,
-    EncodingOption,
-    GoodQualityOption,
-    QuantityOption,
-    SheetOption,
-    StartOption,
-    StationOption,
-    TimezoneOption,
-)
-from service.files.tables.options import TableOptions
+from service.cli.table_options import StationOption, reads_readings
+from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.writing import check_outputs, write_text
 from service.plots import check_plot
 
@@ -34,6 +24,7 @@ if TYPE_CHECKING:
     from service.worker.calibration.fit_file import HydraulicFitFile
 
 
+@reads_readings
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
     readings: Annotated[list[Path], typer.Argument(help="Pressures, heads and flows, with any levels and settings.")],
@@ -51,14 +42,7 @@ def command(
     objective: Annotated[Objective, typer.Option(help="Which of Kanoh's three.")] = Objective.WEIGHTED,
     method: Annotated[Method, typer.Option(help="How each step is solved.")] = Method.GAUSS_NEWTON,
     alpha: Annotated[float | None, typer.Option(min=0, max=1e9, help="The weight on changing the parameters.")] = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    date_order: DateOrderOption = None,
-    timezone: TimezoneOption = None,
-    start: StartOption = None,
-    quantity: QuantityOption = None,
-    good_quality: GoodQualityOption = None,
+    table_options: TableOptions = NO_OPTIONS,
     station: StationOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -79,27 +63,17 @@ def command(
     group_table = grouping if isinstance(grouping, Path) else None
     check_outputs([out, residuals, plot, save_fit], [network, *readings, group_table, use_fit, station])
     check_plot(plot)
-    model = read_network(network, encoding, warn=warn)
+    model = read_network(network, table_options.encoding, warn=warn)
     saved = HydraulicFitFile.read(use_fit) if use_fit else None
-    table_options = TableOptions(
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        timezone=timezone,
-        start=start,
-        quantity=quantity,
-        good_quality=good_quality,
-    )
     measured = read_readings(readings, model, table_options, plant_names=plant_names(station, warn), warn=warn)
     if saved and use_fit:
         with _blaming(network, readings):
             found = _score(model, saved, use_fit, measured)
     else:
-        parameters = _parameters(model, network, unknowns, grouping, encoding)
+        parameters = _parameters(model, network, unknowns, grouping, table_options.encoding)
         with _blaming(network, readings), progress("Calibrating") as show:
             found = calibrate(parameters, measured, Options(objective=objective, method=method, alpha=alpha), show)
-    warnings = found.warnings + (write_network(out, found.network, network, encoding) if out else [])
+    warnings = found.warnings + (write_network(out, found.network, network, table_options.encoding) if out else [])
     report = calibration_report(found.estimates, found.residuals, found.districts, found.logger_site, warnings)
     if saved:
         report = report.model_copy(update={"parameters": saved.parameters})

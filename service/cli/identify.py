@@ -9,17 +9,8 @@ import typer
 from models.errors import InputError, name_some
 from models.readings import Quantity, Reading
 from service.cli.output import JsonOption, print_json, print_table, progress, say, warn
-from service.cli.table_options import (
-    DateOrderOption,
-    DecimalOption,
-    EncodingOption,
-    GoodQualityOption,
-    QuantityOption,
-    SheetOption,
-    StartOption,
-    TimezoneOption,
-)
-from service.files.tables.options import TableOptions
+from service.cli.table_options import reads_readings
+from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.writing import check_outputs
 
 if TYPE_CHECKING:
@@ -27,19 +18,13 @@ if TYPE_CHECKING:
     from models.symmetry.identify import Identification
 
 
+@reads_readings
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
     readings: Annotated[list[Path], typer.Argument(help="Every node's head and the inflow, at one hour of many days.")],
     fit_exponents: Annotated[bool, typer.Option("--fit-exponents", help="Fit each pipe's exponent too.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write coefficients, exponents and outflows here.")] = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    date_order: DateOrderOption = None,
-    timezone: TimezoneOption = None,
-    start: StartOption = None,
-    quantity: QuantityOption = None,
-    good_quality: GoodQualityOption = None,
+    table_options: TableOptions = NO_OPTIONS,
     as_json: JsonOption = False,
 ) -> None:
     """Pipe coefficients and node outflows from heads alone, if demand varies symmetrically."""
@@ -50,18 +35,8 @@ def command(
     from service.worker.calibration.reports import symmetry_report
 
     check_outputs([out], [network, *readings])
-    model = read_network(network, encoding, warn=warn)
-    options = TableOptions(
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        timezone=timezone,
-        start=start,
-        quantity=quantity,
-        good_quality=good_quality,
-    )
-    measured = read_readings(readings, model, options, warn=warn)
+    model = read_network(network, table_options.encoding, warn=warn)
+    measured = read_readings(readings, model, table_options, warn=warn)
     try:
         with progress("Identifying") as show:
             found = identify(model, measured, fit_exponents=fit_exponents, progress=show)

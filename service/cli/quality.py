@@ -17,18 +17,8 @@ from models.quality.definitions import (
     RateMethod,
 )
 from service.cli.output import JsonOption, print_json, progress, warn
-from service.cli.table_options import (
-    DateOrderOption,
-    DecimalOption,
-    EncodingOption,
-    GoodQualityOption,
-    QuantityOption,
-    SheetOption,
-    StartOption,
-    StationOption,
-    TimezoneOption,
-)
-from service.files.tables.options import TableOptions
+from service.cli.table_options import StationOption, reads_readings
+from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.writing import check_outputs, write_text
 from service.units import Dimension, parse_quantity
 
@@ -39,6 +29,7 @@ if TYPE_CHECKING:
 _PAUSES_TO_HALF_WAY = 10_000  # the number of runs that a fit needs is not known beforehand
 
 
+@reads_readings
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
     readings: Annotated[
@@ -58,14 +49,7 @@ def command(
     use_fit: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Use saved rates, and score them on the readings.")
     ] = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    date_order: DateOrderOption = None,
-    timezone: TimezoneOption = None,
-    start: StartOption = None,
-    quantity: QuantityOption = None,
-    good_quality: GoodQualityOption = None,
+    table_options: TableOptions = NO_OPTIONS,
     station: StationOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -89,22 +73,12 @@ def command(
     if use_fit and rates is not RateMethod.AUTO:
         raise InputError("a saved fit has its own rates", cure="Leave out --rates or --use-fit.", place="--rates")
     check_outputs([out, save_fit], [network, *(readings or ()), use_fit, station])
-    model = read_network(network, encoding, warn=warn)
+    model = read_network(network, table_options.encoding, warn=warn)
     traced = None if trace is None else model.node(trace)
     saved = QualityFitFile.read(use_fit, model) if use_fit else None
-    options = TableOptions(
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        timezone=timezone,
-        start=start,
-        quantity=quantity,
-        good_quality=good_quality,
-    )
     measured = []
     if readings:
-        measured = read_readings(readings, model, options, plant_names=plant_names(station, warn), warn=warn)
+        measured = read_readings(readings, model, table_options, plant_names=plant_names(station, warn), warn=warn)
     work = analyse_file(
         model,
         measured,

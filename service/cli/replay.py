@@ -10,17 +10,8 @@ import typer
 
 from models.errors import InputError, name_some
 from service.cli.output import JsonOption, counter, print_json, say, warn
-from service.cli.table_options import (
-    DateOrderOption,
-    DecimalOption,
-    EncodingOption,
-    GoodQualityOption,
-    OnChangeOption,
-    SheetOption,
-    StartOption,
-    TimezoneOption,
-)
-from service.files.tables.options import TableOptions
+from service.cli.table_options import reads_history
+from service.files.tables.options import NO_OPTIONS, TableOptions
 from service.files.writing import check_outputs, replacing
 from service.plots import check_plot
 
@@ -32,6 +23,7 @@ if TYPE_CHECKING:
     from service.replay.zones import Replay
 
 
+@reads_history
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
     history: Annotated[list[Path], typer.Argument(help="Exports of the tags' history, or - for standard input.")],
@@ -46,14 +38,7 @@ def command(
     nodes: Annotated[
         list[str] | None, typer.Option(metavar="IDS", help="The nodes in estimates.csv. By default, the sensors'.")
     ] = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    date_order: DateOrderOption = None,
-    timezone: TimezoneOption = None,
-    start: StartOption = None,
-    good_quality: GoodQualityOption = None,
-    on_change: OnChangeOption = False,
+    table_options: TableOptions = NO_OPTIONS,
     as_json: JsonOption = False,
 ) -> None:
     """Run the service over recorded data: a row of CSV for each row and zone, and what control would have saved."""
@@ -74,18 +59,8 @@ def command(
         _check_options(loaded, has_model=model is not None, has_nodes=bool(nodes), has_plot=plot is not None)
     except InputError as error:
         raise error.located(config) from None
-    options = TableOptions(
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        timezone=timezone,
-        start=start,
-        good_quality=good_quality,
-        on_change=on_change,
-    )
     rows = read_history(
-        history, loaded.tags, loaded.zone_info, options, input_tags(loaded), cycle=loaded.cycle, warn=warn
+        history, loaded.tags, loaded.zone_info, table_options, input_tags(loaded), cycle=loaded.cycle, warn=warn
     )
     replay = Replay(loaded, has_model=model is not None)
     wants_only_report = report is not None and sys.stdout.isatty()

@@ -1,11 +1,14 @@
 """The options that settle what a file leaves open, spelt alike in every command. See `TableOptions`."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from service.files.tables.options import DateOrder, DecimalMark
+from service.files.tables.options import NO_OPTIONS, DateOrder, DecimalMark, TableOptions
 
 EncodingOption = Annotated[
     str | None, typer.Option("--encoding", help="Of files that are not Unicode, where it cannot be told: cp932, say.")
@@ -30,3 +33,49 @@ StationOption = Annotated[
     Path | None,
     typer.Option("--station", metavar="CONFIG", help="Readings go by the tags that this station's [model] names."),
 ]
+
+# By the field of `TableOptions` that each fills, in the order of `--help`.
+_OPTIONS = {
+    "encoding": EncodingOption,
+    "sheet": SheetOption,
+    "decimal": DecimalOption,
+    "date_order": DateOrderOption,
+    "timezone": TimezoneOption,
+    "start": StartOption,
+    "quantity": QuantityOption,
+    "good_quality": GoodQualityOption,
+    "on_change": OnChangeOption,
+}
+_Command = Callable[..., None]
+
+
+def reads_readings(command: _Command) -> _Command:
+    """Gives a command the options for a table of readings. They reach it as its parameter `table_options`."""
+    return _with_options(command, [name for name in _OPTIONS if name != "on_change"])
+
+
+def reads_history(command: _Command) -> _Command:
+    """The same for a history of tags."""
+    return _with_options(command, [name for name in _OPTIONS if name != "quantity"])
+
+
+def _with_options(command: _Command, names: list[str]) -> _Command:
+    """Typer makes one option of each parameter, so it is shown a signature in which the record is spelt out."""
+
+    @wraps(command)
+    def gathering(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in names}
+        command(**arguments, table_options=TableOptions(**given))
+
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name != "table_options":
+            parameters.append(parameter)
+            continue
+        for name in names:
+            parameters.append(
+                parameter.replace(name=name, annotation=_OPTIONS[name], default=getattr(NO_OPTIONS, name))
+            )
+    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathering
