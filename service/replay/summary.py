@@ -11,15 +11,19 @@ _MOST_EPISODES = 50  # that are printed
 
 
 def summary_lines(summary: dict[str, Any]) -> Iterator[str]:
-    yield f"{summary['rows']} rows, from {summary['start']} to {summary['end']}."
+    yield f"{_rows(summary['rows'])}, from {summary['start']} to {summary['end']}."
     for zone in summary["zones"]:
         yield f"\nZone {zone['name']}"
         for end in zone["end_points"]:
             yield from _end_point_lines(end, zone["exponent"])
         yield from _saving_lines(zone)
         for finding in zone["findings"]:
-            yield f"  in {finding['rows']} rows from {finding['first_seen']}: {finding['message']}"
+            yield f"  in {_rows(finding['rows'])} from {finding['first_seen']}: {finding['message']}"
     yield from _alarm_lines(summary["alarms"], summary["alarms_left_out"])
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count} rows"
 
 
 def _end_point_lines(end: dict[str, Any], exponent: float) -> Iterator[str]:

@@ -85,3 +85,9 @@ def test_a_missing_column_is_named_and_nothing_is_printed(tmp_path, farpoint):
     write_station(tmp_path)
     result = farpoint("replay", "station.toml", "-", stdin="time,flow,outlet\n2026-06-01 00:00,1,2\n", status=2)
     assert (result.stdout, "no column for far" in result.stderr) == ("", True)
+
+
+def test_one_row_is_counted_in_the_singular(tmp_path, farpoint):
+    write_station(tmp_path)
+    summary = farpoint("replay", "station.toml", "-", stdin=table(history(1))).stderr
+    assert summary.startswith("1 row, from ")
