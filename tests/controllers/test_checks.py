@@ -1,5 +1,6 @@
 """Each failure of a sensor or of the plant: what is found, and what the setpoint then does."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import pytest
@@ -10,12 +11,17 @@ from controllers.signals import EndSample, OperatorInputs
 from tests.support.one_pipe import FALLBACK, SETTINGS, OnePipe, daily, mean_size, with_end
 
 
-@pytest.fixture
-def zone():
+@pytest.fixture(scope="module")
+def learned():
     """At 09:00 on its third day."""
-    learned = OnePipe()
-    learned.run(57)
-    return learned
+    zone = OnePipe()
+    zone.run(57)
+    return zone
+
+
+@pytest.fixture
+def zone(learned):
+    return deepcopy(learned)
 
 
 def showing(**values):
