@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -13,9 +14,15 @@ TOPICS = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if
 
 def line(figure: Figure) -> str:
     bars = [f"{sign} {bar:,.7g}" for sign, bar in ((">=", figure.at_least), ("<=", figure.at_most)) if bar is not None]
-    verdict = f"{'MISSED' if figure.missed else 'ok'} ({', '.join(bars)})" if bars else ""
+    outcome = f"{'MISSED' if figure.missed else 'ok'} ({', '.join(bars)})" if bars else ""
     value = f"{figure.value:,.0f}" if abs(figure.value) >= 1000 else f"{figure.value:.4g}"
-    return f"  {figure.name:<68} {value:>11} {figure.unit:<6} {verdict} {figure.note}".rstrip()
+    return f"  {figure.name:<68} {value:>11} {figure.unit:<6} {outcome} {figure.note}".rstrip()
+
+
+def _cost(before: os.times_result, after: os.times_result) -> str:
+    """The CPU time counts child processes that have been waited for."""
+    processor = sum(after[:4]) - sum(before[:4])
+    return f"  took {after.elapsed - before.elapsed:.0f} s, and {processor:.0f} s of CPU"
 
 
 def main() -> int:
@@ -29,12 +36,14 @@ def main() -> int:
     missed = False
     for topic in arguments.topics or TOPICS:
         print(topic, flush=True)
+        before = os.times()
         try:
             for figure in import_module(f"benchmarks.{topic}").measure(arguments.full):
                 print(line(figure), flush=True)
                 missed |= figure.missed
         except Unavailable as reason:
             print(f"  skipped: {reason}")
+        print(_cost(before, os.times()), flush=True)
     return int(missed)
 
 
