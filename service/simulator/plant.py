@@ -60,6 +60,7 @@ class Plant:
         project.start_hydraulics()
         typical = replace(Solution.of(project), head=run.head.mean(axis=0), demand=run.demand.mean(axis=0))
         true_network.add_leakage(self.network, project, typical)
+        true_network.let_tanks_overflow(self.network, project, typical)
         self.roughness = true_network.wear_pipes(self.network, project, self.random)
         self._driven = DrivenProject(self.network, project)
         self._feeds = [(zone, feed) for zone in layout.zones if zone.is_controllable for feed in zone.feeds]
@@ -83,9 +84,12 @@ class Plant:
             flow=run.flow.mean(axis=0).astype(np.float32),
             demand=typical.demand.astype(np.float32),
         )
-        start = analyse(self._chemistry, [usual], self._conditions()) if self._chemistry.sources else None
-        self._transport = Transport(self._chemistry, self._carried, start, [Species.CHLORINE])
-        self.chlorine = self._transport.values(Species.CHLORINE)
+        self._transport: Transport | None = None  # with no reservoir, nothing is dosed
+        self.chlorine = np.zeros(len(self.network.node_ids))
+        if self._chemistry.sources:
+            start = analyse(self._chemistry, [usual], self._conditions())
+            self._transport = Transport(self._chemistry, self._carried, start, [Species.CHLORINE])
+            self.chlorine = self._transport.values(Species.CHLORINE)
 
     def step(self, seconds: int, setpoints: Mapping[str, float], running: Mapping[str, int]) -> None:
         """`setpoints` and `running` are by feed. A feed with no setpoint stays as it is."""
@@ -156,7 +160,8 @@ class Plant:
         return min(bearable, key=lambda pipe: abs(losses[pipe] - _CLOSURE_WORSENS * before), default=None)
 
     def close(self) -> None:
-        self._transport.close()
+        if self._transport:
+            self._transport.close()
         self._driven.project.close()
 
     def _pipes_inside(self, zone: ZonePlan) -> Mask:
@@ -203,7 +208,7 @@ class Plant:
         flow, demand = self.solution.flow.astype(np.float32), self.solution.demand.astype(np.float32)
         step = replace(self._carried, duration=seconds, flow=flow, demand=demand)
         self._carried = self._carried.followed_by(step)
-        if self._carried.duration >= _QUALITY_STEP and self._chemistry.sources:
+        if self._carried.duration >= _QUALITY_STEP and self._transport:
             self._transport.advance(self._carried, self._conditions())
             self._carried, self.chlorine = self._carried.lasting(0), self._transport.values(Species.CHLORINE)
 

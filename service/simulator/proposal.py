@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from models.arrays import Mask
 from models.clock import DAY, WEEK
 from models.epanet.codes import NodeKind, TimeValue
+from models.errors import name_some
 from models.hydraulics import simulate
 from models.network import Network
 from service.simulator.layout import Layout
@@ -26,7 +27,11 @@ def propose(network: Network, sensors: Collection[int] = (), target: float | Non
         project.set_time(TimeValue.DURATION, min(max(project.time(TimeValue.DURATION), DAY), longest))
         project.set_time(TimeValue.REPORT_START, 0)
         finder = ZoneFinder(network, project, simulate(network, project), sensors, target)
-        zones = sorted(finder.zones(), key=lambda zone: -zone.peak_flow)[:_MOST_ZONES] or [finder.observed_zone()]
+        controllable = sorted(finder.zones(), key=lambda zone: -zone.peak_flow)
+        zones = controllable[:_MOST_ZONES] or [finder.observed_zone()]
+    remarks = list(finder.remarks)
+    if left_out := [zone.name for zone in controllable[_MOST_ZONES:]]:
+        remarks.insert(0, f"Only the {_MOST_ZONES} busiest zones are proposed. {name_some(left_out)} could be added.")
     ends = [node for zone in zones for node in zone.measured_ends]
     watched = list(sensors) or _spread(network, finder.is_served, ends, _SENSORS)
     is_injected = (finder.run.demand[:, network.is_junction] < -1e-6).any()  # which no meter in a pipe would see
@@ -39,7 +44,7 @@ def propose(network: Network, sensors: Collection[int] = (), target: float | Non
         pressure_sensors=pressure_sensors,
         analysers=analysers,
         inflow=inflow,
-        remarks=finder.remarks,
+        remarks=remarks,
     )
 
 

@@ -33,6 +33,7 @@ class PlcServer:
     async def set_up(self, *, is_up: bool) -> None:
         if is_up != self.is_up:
             self.is_up = is_up
+            self._server.iserver._time_task_stop = False  # asyncua leaves its clock standing after a stop
             await (self._server.start() if is_up else self._server.stop())
 
     def take_writes(self) -> None:

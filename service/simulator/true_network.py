@@ -16,6 +16,7 @@ _WEAR = (0.75, 1.05)  # the range of the factor on Hazen-Williams C, drawn for e
 _DECAY = (0.25, 0.7)  # per day
 _LEAKAGE = 0.15  # of the mean demand
 _LEAKAGE_EXPONENT = 1.15  # of pressure
+_CAN_OVERFLOW = 26  # the toolkit's EN_CANOVERFLOW
 
 
 def wear_pipes(network: Network, project: Project, random: np.random.Generator) -> Floats:
@@ -29,14 +30,24 @@ def wear_pipes(network: Network, project: Project, random: np.random.Generator) 
 
 def add_leakage(network: Network, project: Project, typical: Solution) -> None:
     """Unless the file has its own, a share of each customer's demand becomes leakage, which follows pressure."""
-    is_injected = (typical.demand[network.is_junction] < 0).any()  # a supply that the multiplier would cut too
-    if is_injected or project.nodes(NodeValue.EMITTER).any():
-        return
+    if _is_injected(network, typical) or project.nodes(NodeValue.EMITTER).any():
+        return  # the multiplier would cut an injected supply too
     pressure = np.maximum(typical.head - network.elevation, 20.0)
     project.set_option(Option.EMITTER_EXPONENT, _LEAKAGE_EXPONENT)
     project.set_option(Option.DEMAND_MULTIPLIER, project.option(Option.DEMAND_MULTIPLIER) * (1 - _LEAKAGE))
     for node in np.flatnonzero(network.is_junction & (typical.demand > 0)).tolist():
         project.set_node(node, NodeValue.EMITTER, _LEAKAGE * typical.demand[node] / pressure[node] ** _LEAKAGE_EXPONENT)
+
+
+def let_tanks_overflow(network: Network, project: Project, typical: Solution) -> None:
+    """Where a junction injects water. Nothing stops such a supply, so a full tank would leave it nowhere to go."""
+    if _is_injected(network, typical):
+        for tank in np.flatnonzero(network.node_kinds == NodeKind.TANK).tolist():
+            project.call("setnodevalue", tank + 1, _CAN_OVERFLOW, 1.0)
+
+
+def _is_injected(network: Network, typical: Solution) -> bool:
+    return bool((typical.demand[network.is_junction] < 0).any())
 
 
 def hidden_chemistry(network: Network, random: np.random.Generator) -> Chemistry:

@@ -25,6 +25,7 @@ _LOWEST_TARGET = 10.0  # m, however low the file lets a customer fall
 _LEAST_OUTLET = 20.0  # m that a reservoir's head is put above its zone's datum
 _SPARE = 2.0  # m that a fixed pump setpoint has in hand over a given target
 _LEAST_SERVED = 5.0  # m; with less, a junction is an error of the file or is supplied in some other way
+_BEARABLE_EXCESS = 1.0  # m over its target at which a standby valve may hold a zone
 _LEAST_SETPOINT = 5.0  # m; under this a valve no longer regulates, and its outlet reads as a dead transmitter
 
 
@@ -77,7 +78,7 @@ class ZoneFinder:
             inside = self._part == part
             try:
                 zone = self._controlled_zone(inside)
-                self._check_reach(zone)
+                self._check_reach(zone, inside)
             except _NotControllable as reason:
                 first = self._network.node_ids[int(np.argmax(inside & self.is_served))]
                 self.remarks.append(f"The {sizes[part]:.0f} customers around {first} can only be watched: {reason}.")
@@ -108,7 +109,7 @@ class ZoneFinder:
             raise _NotControllable("their pumps are not identical ones in parallel, with a full curve")
         return self._pumped_zone(inside, entries, meters, curve)
 
-    def _check_reach(self, zone: ZonePlan) -> None:
+    def _check_reach(self, zone: ZonePlan, inside: Mask) -> None:
         """For most of the time, the outlet that would hold the target must be one that the feed can give."""
         feed = zone.feeds[0]
         lowest = self._pressure[:, [*zone.measured_ends, *zone.modelled_ends]].min(axis=1)
@@ -123,6 +124,24 @@ class ZoneFinder:
         is_valve = feed.inlet is not None and not zone.pump_curve
         if is_valve and np.median(needed_head - self.run.head[:, feed.inlet]) > 0:
             raise _NotControllable(f"the supply to {feed.name} is too low for a target of {zone.target:g} m")
+        self._check_standby_valves(zone, inside, fall=self.run.head[:, feed.node] - needed_head)
+
+    def _check_standby_valves(self, zone: ZonePlan, inside: Mask, fall: Floats) -> None:
+        """A valve that is idle in the file's run opens once the zone's head has fallen to its setting."""
+        network, head = self._network, self.run.head
+        is_standby = (
+            (network.link_kinds == LinkKind.PRV) & ~self._is_used & inside[network.end] & ~inside[network.start]
+        )
+        for valve in np.flatnonzero(is_standby).tolist():
+            inlet, outlet = network.start[valve], network.end[valve]
+            setting = self._project.link(valve, LinkValue.SETTING)  # 0 for a valve that is held shut
+            held_head = np.minimum(network.elevation[outlet] + setting, head[:, inlet])
+            excess = float(np.median(held_head - (head[:, outlet] - fall)))
+            if setting > 0 and excess > _BEARABLE_EXCESS:
+                raise _NotControllable(
+                    f"the standby valve {network.link_ids[valve]} would open and keep them at "
+                    f"{zone.target + excess:.0f} m, which is over the target of {zone.target:g} m"
+                )
 
     def observed_zone(self) -> ZonePlan:
         """The largest part, for a network in which nothing can be controlled."""

@@ -9,6 +9,8 @@ from models.network import Network
 from service.simulator.configuration import configuration
 from service.simulator.proposal import propose
 
+STANDBY = "[VALVES]\nspare inlet house1 100 PRV 27\n"  # it holds a head of 72 m
+
 
 def valve_zone(*elevations, extra=""):
     """A supply at 100 m, a valve at 50 m that holds 30 m, and a street with next to no friction."""
@@ -42,8 +44,9 @@ def test_a_node_whose_pressure_is_negative_in_the_file_is_named_and_is_no_end_po
             25.0,
             "a tank's level sets their pressure (tower)",
         ),
+        (valve_zone(50, 45, 40, extra=STANDBY), 10.0, "the standby valve spare would open and keep them at 22 m"),
     ],
-    ids=["far below", "too high", "tank"],
+    ids=["far below", "too high", "tank", "standby valve"],
 )
 def test_a_part_that_no_setpoint_can_hold_at_its_target_is_only_watched_and_the_file_says_why(network, target, reason):
     layout = propose(network, target=target)
@@ -56,3 +59,21 @@ def test_a_part_that_no_setpoint_can_hold_at_its_target_is_only_watched_and_the_
 def test_the_same_street_is_controlled_at_a_target_that_it_can_hold():
     layout = propose(valve_zone(10, 5, 0), target=55.0)
     assert ([zone.is_controllable for zone in layout.zones], layout.remarks) == ([True], [])
+
+
+@pytest.mark.parametrize(("extra", "target"), [(STANDBY, 25.0), (f"{STANDBY}[STATUS]\nspare Closed\n", 10.0)])
+def test_a_standby_valve_that_stays_shut_is_no_obstacle(extra, target):
+    layout = propose(valve_zone(50, 45, 40, extra=extra), target=target)
+    assert ([zone.is_controllable for zone in layout.zones], layout.remarks) == ([True], [])
+
+
+def test_zones_beyond_the_busiest_four_are_named():
+    text = "[RESERVOIRS]\nsupply 100\n[JUNCTIONS]\ninlet 50 0\n[PIPES]\ntrunk supply inlet 10 300 130\n"
+    for demand, zone in enumerate("abcde", start=1):
+        nodes = [f"{zone}{number}" for number in range(3)]
+        text += "[JUNCTIONS]\n" + "".join(f"{node} 50 {demand}\n" for node in nodes)
+        text += "[PIPES]\n" + "".join(f"to_{end} {start} {end} 10 300 130\n" for start, end in pairwise(nodes))
+        text += f"[VALVES]\nvalve_{zone} inlet {nodes[0]} 300 PRV 30\n"
+    layout = propose(Network.parse(f"{text}[OPTIONS]\nUnits LPS\n"))
+    assert [zone.name for zone in layout.zones] == ["valve_e", "valve_d", "valve_c", "valve_b"]
+    assert layout.remarks == ["Only the 4 busiest zones are proposed. valve_a could be added."]
