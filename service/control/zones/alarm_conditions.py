@@ -14,8 +14,8 @@ _SYMPTOMS = {
     Symptom.DEAD: "reads zero",
     Symptom.FROZEN: "has stopped moving",
     Symptom.JUMPING: "is jumping",
-    Symptom.IMPOSSIBLE: "reads what cannot be so",
-    Symptom.NO_ANSWER: "does not answer the valve, as if its cock were shut or its street drained",
+    Symptom.IMPOSSIBLE: "gives an impossible reading",
+    Symptom.NO_ANSWER: "does not respond to the valve, as if its cock were shut or its street drained",
     Symptom.DRIFTED: "has drifted by {amount} from the zero first learned",
     Symptom.WRONG_UNIT: "reads as if it were in another unit",
 }

@@ -34,13 +34,13 @@ _MODE_REASONS = {
     ModeReason.RECOVERING: "Its inputs have only just come back.",
 }
 _GUARD_REASONS = {
-    Reason.AWAITING_ANSWER: "the end pressure has yet to answer the valve",
+    Reason.AWAITING_ANSWER: "the end pressure has yet to respond to the valve",
     Reason.SENSOR_DISTRUSTED: "the end sensor is distrusted",
     Reason.NO_RECENT_SAMPLE: "there is no recent end pressure",
     Reason.NOT_SHOWN: "the last end pressure does not call for going further",
     Reason.ZERO_UNCHECKED: "the end sensor's zero has not been checked at low flow since the head loss fell",
     Reason.MAINS_FILLING: "the mains are not yet full",
-    Reason.STEP_TEST: "it is testing whether the end pressure answers",
+    Reason.STEP_TEST: "it is testing whether the end pressure responds",
 }
 _ENDINGS = {
     Fault.FLOW_METER: "The flow of {} is measured again.",
@@ -97,8 +97,8 @@ def mode_reason_text(config: Config, zone: str, state: ZoneState, reason: ModeRe
 
 def guard_text(config: Config, zone: str, action: GuardAction) -> str:
     level = in_unit(action.allowed, pressure_unit(config, zone))
-    side = "down" if action.bound is Bound.CEILING else "up"
-    return f"The guard holds the outlet of {zone} {side} to {level}, because {_GUARD_REASONS[action.reason]}."
+    side = "below" if action.bound is Bound.CEILING else "above"
+    return f"The guard keeps the setpoint of {zone} at or {side} {level}, because {_GUARD_REASONS[action.reason]}."
 
 
 def _causes_of_fallback(config: Config, zone: str, state: ZoneState) -> list[Condition]:
@@ -163,7 +163,8 @@ class ZoneEventLog:
             delay, damping = self._timings.get(end.name, (end.delay, end.damping))
             self._timings[end.name] = end.delay, end.damping
             if end.delay != delay:
-                message = f"The pressure at {end.name} in {self._zone} comes {end.delay / MINUTE:.3g} min late."
+                timing = f"comes {end.delay / MINUTE:.3g} min late" if end.delay else "is on time again"
+                message = f"The pressure at {end.name} in {self._zone} {timing}."
                 parameters: Parameters = {"part": end.name, "delay_s": end.delay}
                 self._faults.note("delay_measured", self._zone, message, Severity.INFO, parameters)
             if end.damping > _LONGER_DAMPING * damping:
