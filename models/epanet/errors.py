@@ -3,7 +3,7 @@
 from models.epanet.library import describe
 from models.errors import InputError
 
-_CANNOT_SOLVE = 110  # the engine's code
+CANNOT_SOLVE = 110  # the engine's code
 
 
 class EngineError(InputError):
@@ -19,7 +19,7 @@ class SolutionError(EngineError):
     """The engine gave numbers that do not solve the network."""
 
     def __init__(self, problem: str, cure: str) -> None:
-        super().__init__(_CANNOT_SOLVE)
+        super().__init__(CANNOT_SOLVE)
         self.args = (problem,)
         self.problem = problem
         self.cure = cure

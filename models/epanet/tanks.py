@@ -57,10 +57,6 @@ class Tanks:
     def is_at_limit(self, tank: int, level: float) -> bool:
         return min(abs(level - self._lowest[tank]), abs(level - self._highest[tank])) <= SAME_LEVEL
 
-    def short_of_empty(self, levels: Mapping[int, float]) -> dict[int, float]:
-        """The same levels, raised where need be so that the engine leaves the tanks' outlets open."""
-        return {tank: max(level, self._lowest[tank] + 2 * SAME_LEVEL) for tank, level in levels.items()}
-
     def restore(self, levels: Mapping[int, float]) -> None:
         """Levels that the engine has given. It may have drained a tank by a second's flow too much."""
         for tank, level in levels.items():

@@ -14,7 +14,7 @@ import numpy as np
 
 from models.arrays import Floats, Mask
 from models.epanet.codes import Count, LinkKind, LinkValue, NodeValue, Option, TimeValue
-from models.epanet.errors import SolutionError
+from models.epanet.errors import CANNOT_SOLVE, EngineError, SolutionError
 from models.epanet.topology import unreached
 
 if TYPE_CHECKING:
@@ -72,7 +72,27 @@ class VerifiedSolver:
         return warning
 
     def _run(self) -> int:
+        try:
+            return self._run_engine()
+        except EngineError as error:
+            if error.code != CANNOT_SOLVE or not (pipes := self._cut_off_pipes()):
+                raise
+        # Rounding loses the shut links around a part that is cut off, beside its own still pipes, and the engine's
+        # matrix is then singular. With those pipes shut too, all its terms are of one size.
+        with self._shut(pipes):
+            warning = self._run_engine()
+        has_a_link_opened = self._cut_off_pipes() != pipes
+        return self._run_engine() if has_a_link_opened else warning
+
+    def _run_engine(self) -> int:
         return self._project.call("runH", ctypes.byref(ctypes.c_long()))
+
+    def _cut_off_pipes(self) -> list[int]:
+        """The open ones that only Farpoint can switch during a solution."""
+        project = self._project
+        is_open_pipe = (project.link_kinds == LinkKind.PIPE) & (project.links(LinkValue.STATUS) > LinkStatus.CLOSED)
+        pipes = np.flatnonzero(is_open_pipe & self._is_cut_off()[self._start]).tolist()
+        return [pipe for pipe in pipes if pipe not in self._pressure_switched]
 
     def _imbalance(self) -> Floats:
         """At each junction, the inflow less the outflow and the demand."""
@@ -192,6 +212,16 @@ class VerifiedSolver:
             project.set_link(valve, LinkValue.SETTING, setting)
             for number in enabled:
                 project.call("setcontrolenabled", number, 1)
+
+    @contextmanager
+    def _shut(self, pipes: list[int]) -> Iterator[None]:
+        for pipe in pipes:
+            self._project.set_link(pipe, LinkValue.STATUS, LinkStatus.CLOSED)
+        try:
+            yield
+        finally:
+            for pipe in pipes:
+                self._project.set_link(pipe, LinkValue.STATUS, LinkStatus.OPEN)
 
     @contextmanager
     def _without_demand(self, nodes: list[int]) -> Iterator[None]:

@@ -22,9 +22,10 @@ class Outflow(NamedTuple):
 class StateEstimate:
     solution: Solution  # EPANET's, under the estimated demands
     boundaries: Boundaries  # that give that solution
-    head: Floats  # m by node: the solution's, with the corrections that are not demands; NaN where cut off
+    head: Floats  # m by node: the solution's, with the corrections that are not demands
     pressure: Floats
     deviation: Floats
+    is_cut_off: Mask  # by node. The head there is the nearest logger's, or NaN if that part has none.
     is_customer: Mask  # by node: whether the file has it draw water now
     demand_factor: float  # on the file's demand, over the whole network
 

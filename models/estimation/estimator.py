@@ -8,12 +8,12 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.boundaries import Boundaries
 from models.clock import DAY
-from models.epanet.errors import EngineError
 from models.errors import InputError
 from models.estimation.belief import Belief
 from models.estimation.carried_levels import CarriedLevels
 from models.estimation.comparison import Comparison, Knowledge, Readings, compare, possible_hydrant
 from models.estimation.corrected import Causes, CorrectedProject, State
+from models.estimation.cut_off import Heads, heads_by_loggers
 from models.estimation.estimate import Outflow, StateEstimate
 from models.estimation.lasting_errors import LastingErrors
 from models.estimation.passing_errors import Variances, diagonal, inverse_of_known, outlier_variances
@@ -75,16 +75,6 @@ class Estimator:
     def run(self, measured: Boundaries, elapsed: float, readings: Readings) -> StateEstimate:
         """`elapsed` is the time since the last run. Raises InputError if the network cannot be solved."""
         self._usual_factors = 1 + (self._usual_factors - 1) * math.exp(-abs(elapsed) / _FACTOR_DECAY)
-        try:
-            return self._run(measured, elapsed, readings)
-        except EngineError:
-            # A tank that runs dry can leave customers with no supply, and the engine with no solution. The moment
-            # is then solved afresh with every tank still giving water, and the misfit widens the deviations.
-            levels = self.driven.tanks.short_of_empty({**self.driven.tanks.levels(), **measured.levels})
-            self.driven.restart(measured.time, replace(self.driven.state(), levels=levels), cold=True)
-            return self._run(replace(measured, levels=levels), 0.0, readings)
-
-    def _run(self, measured: Boundaries, elapsed: float, readings: Readings) -> StateEstimate:
         model = self._model
         first = self._with_demands(measured, self._factors, self._outflows)
         self._factors, self._outflows = self._usual_factors, 0 * self._outflows  # should this run fail
@@ -191,12 +181,16 @@ class Estimator:
         left.demand[:, 0] -= self._demand_beyond(state, measured, comparison.factors)
         errors.devices.add_to(left, linear, self.belief.mean[errors.parts.devices, None])
         head = state.solution.head + linear.head_changes(left)[:, 0]
-        head[self._is_cut_off(state.solution)] = np.nan
 
         deviations = self._posterior.deviations(comparison)
         misfit = float(comparison.unexplained @ inverse @ comparison.unexplained)
         surprise = (_SURPRISE_WEIGHT + misfit) / (_SURPRISE_WEIGHT + int(np.count_nonzero(inverse.diagonal())))
         widening = math.sqrt(max(surprise / _USUAL_SURPRISE, 1.0))
+        deviation = widening * deviations.head
+        if (is_cut_off := self._is_cut_off(state.solution)).any():
+            by_loggers = self._heads_by_loggers(is_cut_off, state.solution, readings)
+            head[is_cut_off] = by_loggers.head[is_cut_off]
+            deviation[is_cut_off] = by_loggers.deviation[is_cut_off]
         expected, expected_deviation = _expected_by_others(comparison.covariance, inverse, comparison.unexplained)
         expected += comparison.predicted + comparison.anomalies.total_outflow(self._model.junctions) @ by_demand
         outflows = tuple(_outflow(shares) for shares in comparison.anomalies.outflows)
@@ -206,7 +200,8 @@ class Estimator:
             boundaries=replace(state.boundaries, levels=self.driven.tanks.levels()),
             head=head,
             pressure=self._model.network.pressure(head),
-            deviation=np.where(np.isnan(head), np.nan, widening * deviations.head),
+            deviation=deviation,
+            is_cut_off=is_cut_off,
             is_customer=self.driven.demands.of_file(measured.time) > 0,
             demand_factor=_overall_factor(state, measured, self._demand(state, state.boundaries), outflows),
             sensors=errors.sensors,
@@ -238,6 +233,14 @@ class Estimator:
         linear = sensors.read(near.solution, near.file_demand) + added @ comparison.linear.sensitivity.by_demand
         residuals = estimate.residuals + linear - sensors.read(exact.solution, exact.file_demand)
         return replace(estimate, residuals=residuals, unexplained=residuals)
+
+    def _heads_by_loggers(self, is_cut_off: Mask, solution: Solution, readings: Readings) -> Heads:
+        network, sensors = self._model.network, self._errors.sensors
+        offsets = self.belief.mean[self._errors.parts.sensors]
+        heads = (readings.values - offsets)[sensors.is_head]
+        is_there = is_cut_off[sensors.nodes] & np.isfinite(heads)
+        is_joined = (solution.status > 0) & is_cut_off[network.start] & is_cut_off[network.end]
+        return heads_by_loggers(network, is_joined, sensors.nodes[is_there], heads[is_there])
 
     def _is_cut_off(self, solution: Solution) -> Mask:
         if (statuses := solution.status.tobytes()) != self._cut_off[0]:

@@ -71,7 +71,7 @@ class StateReports:
         misfit = self._misfit(estimate)
         missing = context.history.missing_boundaries(context.now)
         warnings = list(self._warnings(estimate, missing, misfit, lowest))
-        end_points = {node: index for node, index in self._end_points.items() if np.isfinite(pressure[index])}
+        end_points = {node: index for node, index in self._end_points.items() if not estimate.is_cut_off[index]}
         return HydraulicState(
             **({name: [] for name in _COLUMNS} if context.is_replay else self._columns(estimate)),
             demand_factor=estimate.demand_factor,
