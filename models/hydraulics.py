@@ -44,11 +44,13 @@ class Solution:
     @classmethod
     def of(cls, project: Project, warning: int = 0) -> "Solution":
         """What the project has just solved."""
+        status = project.links(LinkValue.STATUS)
+        status[project.solver.shut_links] = 0
         return cls(
             head=project.nodes(NodeValue.HEAD),
             demand=project.nodes(NodeValue.DEMAND),
             flow=project.links(LinkValue.FLOW),
-            status=project.links(LinkValue.STATUS),
+            status=status,
             setting=project.links(LinkValue.SETTING),
             warning=warning,
             opened_valves=tuple(project.solver.opened_valves),

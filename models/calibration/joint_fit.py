@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Mask
 from models.calibration.choices import Method
 from models.calibration.fit import LONGEST_STEP, NEW_JACOBIAN_AFTER, Fit, Options, Progress, check_solved
 from models.calibration.forward import Forward, Outcome, Tangent
@@ -85,6 +85,7 @@ class JointSearch:
             if self._has_moved(tangent, outcome):
                 outcome, tangent = forward.settle(self._estimate, evidence, outcome)
         self.belief = belief = self.belief.about(self._estimate)
+        own_parts = _own_parts(residuals, whitening, evidence.sensors.is_head)
         return Fit(
             estimate=belief.mean,
             deviations=belief.deviations,
@@ -92,7 +93,7 @@ class JointSearch:
             outcome=outcome,
             tangent=tangent,
             residuals=residuals,
-            suspects=suspect_sensors(forward.errors, belief, evidence.values, _own_parts(residuals, whitening)),
+            suspects=suspect_sensors(forward.errors, belief, evidence.values, own_parts),
             has_converged=is_settled,
         )
 
@@ -186,11 +187,16 @@ class JointSearch:
         return bool(has_flow_moved or np.abs(moves).max(initial=0.0) > 2 * NEW_JACOBIAN_AFTER)
 
 
-def _own_parts(residuals: Floats, whitening: Floats) -> Floats:
-    """Each residual less what the other sensors' imply: neighbours that err together are not at fault."""
+def _own_parts(residuals: Floats, whitening: Floats, is_head: Mask) -> Floats:
+    """Each residual less what the other sensors' imply: neighbours that err together are not at fault.
+
+    The others say next to nothing of a small district's only meter, so a meter's is never more than its residual.
+    """
     inverse = whitening.mT @ whitening
     precision = np.maximum(np.diagonal(inverse, axis1=1, axis2=2), 1e-30)
-    return np.where(np.isnan(residuals), np.nan, np.matvec(inverse, np.nan_to_num(residuals)) / precision)
+    own = np.matvec(inverse, np.nan_to_num(residuals)) / precision
+    is_smaller = is_head | (np.abs(own) < np.abs(residuals))
+    return np.where(is_smaller & np.isfinite(residuals), own, residuals)
 
 
 def _persistence(whitened: Floats) -> float:

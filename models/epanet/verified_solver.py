@@ -53,13 +53,17 @@ class VerifiedSolver:
         self._controls: list[tuple[int, int]] = []  # each one's number, and its link
         self._pressure_switched: set[int] = set()  # links that a junction's pressure controls
         self._read_controls()
+        self._last_open: Mask = np.zeros(0, bool)  # by link, when the nodes that are cut off were last sought
+        self._last_cut_off: Mask = np.zeros(project.node_count, bool)
         self.opened_valves: list[int] = []  # in the last solution, because they could not hold their settings
         self.unserved_nodes: list[int] = []  # in the last solution: cut off, with their demand left out
+        self.shut_links: list[int] = []  # that cut them off. Once they draw nothing, the engine may call these open.
 
     def solve(self) -> int:
         """Returns a `SolverWarning`, or 0. The clock, the tanks and every setting stay as the engine has them."""
         self.opened_valves = []
         self.unserved_nodes = []
+        self.shut_links = []
         can_retry = self._limiting_valves.size or self._project.drops_cut_off_demand
         switched = {link: self._state(link) for link in self._pressure_switched} if can_retry else {}
         warning = self._run()
@@ -75,7 +79,8 @@ class VerifiedSolver:
         try:
             return self._run_engine()
         except EngineError as error:
-            if error.code != CANNOT_SOLVE or not (pipes := self._cut_off_pipes()):
+            may_go_on = error.code == CANNOT_SOLVE and self._project.drops_cut_off_demand
+            if not may_go_on or not (pipes := self._cut_off_pipes()):
                 raise
         # Rounding loses the shut links around a part that is cut off, beside its own still pipes, and the engine's
         # matrix is then singular. With those pipes shut too, all its terms are of one size.
@@ -124,6 +129,7 @@ class VerifiedSolver:
                     changes.enter_context(self._held_open(valve))
                     self.opened_valves.append(valve)
                 elif nodes := self._newly_unserved(warning):
+                    self.shut_links += self._links_around_cut_off()
                     changes.enter_context(self._without_demand(nodes))
                     self.unserved_nodes += nodes
                 else:
@@ -167,10 +173,17 @@ class VerifiedSolver:
         is_unserved = self._is_cut_off() & (self._project.nodes(NodeValue.FULL_DEMAND) != 0)
         return sorted(set(np.flatnonzero(is_unserved).tolist()) - set(self.unserved_nodes))
 
+    def _links_around_cut_off(self) -> list[int]:
+        is_cut_off = self._is_cut_off()
+        return np.flatnonzero(is_cut_off[self._start] != is_cut_off[self._end]).tolist()
+
     def _is_cut_off(self) -> Mask:
         is_open = self._project.links(LinkValue.STATUS) > LinkStatus.CLOSED
-        is_source = np.arange(self._project.node_count) >= self._junction_count
-        return unreached(self._start[is_open], self._end[is_open], is_source)
+        if not np.array_equal(is_open, self._last_open):  # the search costs more than a solution
+            is_source = np.arange(self._project.node_count) >= self._junction_count
+            self._last_open = is_open
+            self._last_cut_off = unreached(self._start[is_open], self._end[is_open], is_source)
+        return self._last_cut_off
 
     def _check_imbalance(self, warning: int) -> int:
         """A regulating valve's flow lags a trial behind, so a last change within the accuracy is allowed for."""

@@ -17,6 +17,7 @@ _FEWEST_FOR_SCALE = 8  # sensors, for their median to say how large the errors a
 _MEDIAN_SCORE = 0.675  # of a normal deviate's size
 _OUTFLOW_ODDS = 3.0  # against a sensor's fault: mains burst and hydrants open more often than loggers jump
 _SUDDEN = 0.9  # the share of outflows that show at the meters as a step; the others have grown unnoticed
+_PLAIN_RISE = 3.0  # deviations of a district's demand
 _SIZE_DOUBT = 0.2  # of an outflow that has been found
 _PLACE_DOUBT = 0.25  # of the variance that independent chances would give, since it is at only one of its places
 
@@ -26,6 +27,7 @@ class Candidates:
     by_demand: Floats  # by junction and sensor
     outflow_deviation: float  # m³/s, of a hydrant or burst
     greatest_outflow: Floats  # m³/s by junction; 0 where there can be none
+    greatest_unnoticed: Floats  # likewise, for one that shows no step at the meters
     excess_flow: Floats  # by junction: m³/s that its district's meters show above the usual
     excess_precision: Floats  # of that figure, and 0 where the district has no meters
     fault_deviations: Floats  # by sensor
@@ -37,6 +39,7 @@ class Anomalies:
     left_out: list[int] = field(default_factory=list)  # sensors
     outflows: list[Floats] = field(default_factory=list)  # each in m³/s by junction, spread over where it may be
     place_variances: list[Floats] = field(default_factory=list)  # for each, the doubt about those places
+    shows_at_meters: bool = False  # the first outflow's district draws that much more than usual
 
     def total_outflow(self, junctions: int) -> Floats:
         return sum(self.outflows, np.zeros(junctions))
@@ -83,9 +86,19 @@ def find_anomalies(covariance: Floats, residuals: Floats, is_known: Mask, candid
             is_used[sensor] = False
         else:
             chances = np.exp(outflows.log_odds - logsumexp(outflows.log_odds))
-            found.outflows.append(chances * outflows.sizes)
+            shares = chances * outflows.sizes
+            if not found.outflows:
+                found.shows_at_meters = _shows_at_meters(shares, candidates)
+            found.outflows.append(shares)
             found.place_variances.append(_PLACE_DOUBT * chances * (1 - chances) * outflows.sizes**2)
     return found
+
+
+def _shows_at_meters(shares: Floats, candidates: Candidates) -> bool:
+    place = shares.argmax()
+    excess = candidates.excess_flow[place]
+    is_significant = excess * np.sqrt(candidates.excess_precision[place]) > _PLAIN_RISE
+    return bool(is_significant and excess > shares.sum() / 2)
 
 
 def _fault_log_odds(weighted: Floats, precision: Floats, candidates: Candidates, is_allowed: bool) -> Floats:
@@ -104,15 +117,16 @@ def _outflows(weighted: Floats, inverse: Floats, candidates: Candidates, found: 
     if len(found.outflows) >= _MOST_OUTFLOWS or scores.max(initial=0.0) < least_score:
         return None
 
-    def case(share: float, pull: Floats, precision: Floats) -> _Outflows:
+    def case(share: float, pull: Floats, precision: Floats, greatest: Floats) -> _Outflows:
         sizes = pull / (precision + 1 / variance)
-        is_possible = (felt > 0) & (sizes > 0) & (sizes < candidates.greatest_outflow)
+        is_possible = (felt > 0) & (sizes > 0) & (sizes < greatest)
         log_odds = np.log(share) + _log_bayes_factor(pull, precision, variance)
         return _Outflows(np.where(is_possible, log_odds, -np.inf), sizes)
 
     excess = candidates.excess_flow - sum(outflow.sum() for outflow in found.outflows)
-    sudden = case(_SUDDEN, felt + candidates.excess_precision * excess, felt_precision + candidates.excess_precision)
-    gradual = case(1 - _SUDDEN, felt, felt_precision)
+    greatest, metered = candidates.greatest_outflow, candidates.excess_precision
+    sudden = case(_SUDDEN, felt + metered * excess, felt_precision + metered, greatest)
+    gradual = case(1 - _SUDDEN, felt, felt_precision, np.minimum(greatest, candidates.greatest_unnoticed))
     for_each_place = np.log(_OUTFLOW_ODDS / np.count_nonzero(candidates.greatest_outflow))
     log_odds = np.logaddexp(sudden.log_odds, gradual.log_odds) + for_each_place
     sizes = np.where(sudden.log_odds > gradual.log_odds, sudden.sizes, gradual.sizes)

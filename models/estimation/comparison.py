@@ -19,6 +19,7 @@ from models.estimation.slope_cache import ErrorSlopes
 _MISSING_HEAD = 2.0  # m, of a head or setting whose tag has a gap
 _MISSING_SHARE = 0.5  # of the head across a pump or throttle whose tag has a gap
 _OUTFLOW_SHARE = 0.2  # of the mean demand: the deviation of a hydrant or burst
+_UNNOTICED_SHARE = 0.25  # of a district's demand: the most that a leak has grown to with no step at its meters
 _NOTABLE_RISE = 1.0  # deviations of a district's demand
 _LOGGER_FAULT = 3.0  # m, the deviation of a logger's reading when it is wrong
 _METER_FAULT = 50.0  # the same for a meter, over its noise
@@ -30,6 +31,7 @@ class Readings:
     added_variances: Floats  # such as for a sample's age
     missing_nodes: Collection[int] = ()  # reservoirs whose tag has a gap
     missing_links: Collection[int] = ()  # valves and pumps likewise
+    assumed_links: Collection[int] = ()  # whose status among the boundaries was inferred, and is no tag's
     level_doubts: Mapping[int, float] = field(default_factory=dict)  # m, of the tanks that are not measured
 
 
@@ -43,6 +45,7 @@ class Knowledge:
     usual_factors: Floats  # on each district's demand
     swings: Floats  # the deviation of each district's factor from the usual
     expects_outflow: bool = False  # an earlier step of this run has found one
+    is_barred: Mask | bool = False  # by junction: an earlier step has found that no outflow can be there
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,13 @@ class Comparison:
     balance: Balance
     factors: Floats  # by district, as the meters give them
     predicted: Floats  # each sensor's reading at those factors
+    offsets: Floats  # the part of that which the devices' and the sensors' lasting errors make
     residuals: Floats  # 0 where unknown
     is_known: Mask
     covariances: Covariances  # with the doubt about the lasting errors in its fixed part
     variances: Floats
     device_doubts: Floats  # further deviations of the devices, such as one whose tag has a gap
+    assumed_links: Collection[int]
     anomalies: Anomalies
 
     @cached_property
@@ -76,6 +81,11 @@ class Comparison:
         is_used = self.is_known.copy()
         is_used[self.anomalies.left_out] = False
         return inverse_of_known(self.covariance, is_used)
+
+    @cached_property
+    def misfit(self) -> float:
+        """As chi-squared."""
+        return float(self.unexplained @ self.inverse @ self.unexplained)
 
 
 def compare(
@@ -120,9 +130,9 @@ def _compared(
     learned_noise = noise * known.variances[len(known.variances) - len(noise) :]
     balance = Balance.of(errors, linear, is_meter & is_known, learned_noise + readings.added_variances)
 
-    at_usual = modelled - beyond_usual @ linear.sensitivity.by_demand
-    at_usual += known.belief.mean[errors.parts.devices] @ errors.devices.sensitivity(linear)
-    at_usual += known.belief.mean[errors.parts.sensors] * errors.sensor_slopes(modelled)
+    offsets = known.belief.mean[errors.parts.devices] @ errors.devices.sensitivity(linear)
+    offsets += known.belief.mean[errors.parts.sensors] * errors.sensor_slopes(modelled)
+    at_usual = modelled + offsets - beyond_usual @ linear.sensitivity.by_demand
     factors, residuals = balance.balanced(np.where(is_known, readings.values - at_usual, 0.0), usual, usual)
 
     device_doubts = _device_doubts(errors.devices, readings)
@@ -134,11 +144,13 @@ def _compared(
         balance=balance,
         factors=factors,
         predicted=at_usual + balance.by_factor @ (factors - usual),
+        offsets=offsets,
         residuals=residuals * is_known,
         is_known=is_known,
         covariances=replace(covariances, fixed=covariances.fixed + doubts @ doubts.T),
         variances=known.variances,
         device_doubts=device_doubts,
+        assumed_links=readings.assumed_links,
         anomalies=Anomalies(),
     )
 
@@ -159,11 +171,13 @@ def _anomalies(known: Knowledge, comparison: Comparison) -> Anomalies:
     patterned = errors.in_district @ np.abs(comparison.linear.state.scalable_demand)
     swing = known.swings * patterned
     greatest = np.where(is_metered, comparison.factors * patterned, errors.total_demand)
+    unnoticed = _UNNOTICED_SHARE * np.maximum(comparison.factors * patterned, errors.district_means)
     meter_faults = _METER_FAULT * np.sqrt(covariances.noise + covariances.stated)
     candidates = Candidates(
         by_demand=comparison.linear.sensitivity.by_demand,
         outflow_deviation=_OUTFLOW_SHARE * errors.total_demand,
-        greatest_outflow=greatest[district_of],
+        greatest_outflow=np.where(known.is_barred, 0.0, greatest[district_of]),
+        greatest_unnoticed=np.where(is_metered, unnoticed, np.inf)[district_of],
         excess_flow=((comparison.factors - known.usual_factors) * patterned)[district_of],
         excess_precision=(is_metered / np.maximum(swing, 1e-9) ** 2)[district_of],
         fault_deviations=np.where(errors.sensors.is_head, _LOGGER_FAULT, meter_faults),

@@ -1,6 +1,6 @@
 """Heads in a part that the model has cut off from every source, from the loggers that stand in it.
 
-Its tank may have run dry, or it may be fed in a way that the file lacks. The engine's heads mean nothing in either case.
+Its tank may have run dry, or it may be fed in a way that the file lacks. Either way, the engine's heads mean nothing.
 """
 
 from typing import NamedTuple

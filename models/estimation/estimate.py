@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from models.arrays import Floats, Mask
 from models.boundaries import Boundaries
+from models.estimation.change_candidates import Change
 from models.estimation.districts import Districts
 from models.estimation.sensors import Sensors
 from models.hydraulics import Solution
@@ -37,6 +38,7 @@ class StateEstimate:
     expected_deviation: Floats
     left_out: tuple[int, ...]  # sensors that could not be squared with the others
     outflows: tuple[Outflow, ...]
+    change: Change  # that the readings show, and no boundary does
 
     districts: Districts
     district_demand: Floats  # m³/s, with leakage and outflows

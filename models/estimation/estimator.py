@@ -2,41 +2,34 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from models.arrays import Floats, Mask
 from models.boundaries import Boundaries
 from models.clock import DAY
-from models.errors import InputError
 from models.estimation.belief import Belief
 from models.estimation.carried_levels import CarriedLevels
-from models.estimation.comparison import Comparison, Knowledge, Readings, compare, possible_hydrant
+from models.estimation.comparison import Comparison, Knowledge, Readings
 from models.estimation.corrected import Causes, CorrectedProject, State
 from models.estimation.cut_off import Heads, heads_by_loggers
+from models.estimation.district_model import DistrictModel
 from models.estimation.estimate import Outflow, StateEstimate
 from models.estimation.lasting_errors import LastingErrors
 from models.estimation.passing_errors import Variances, diagonal, inverse_of_known, outlier_variances
 from models.estimation.posterior import Normals, Posterior
+from models.estimation.reconciler import Reconciler
 from models.estimation.sensors import Sensor, SensorKind
 from models.estimation.slope_cache import SlopeCache
+from models.estimation.street_changes import StreetChanges
 from models.estimation.tank_flows import TankFlows
-from models.hydraulics import UNBALANCED, Solution, cut_off, explain_warning
+from models.estimation.usual_demand import UsualDemand
+from models.hydraulics import Solution
 
 _ACCURACY = 1e-4  # of the engine: its own error is then far below a logger's
-_MOST_ROUNDS = 6  # of solving and linearising; one is usual, and a hydrant takes two or three
-_ROUNDS_ON_KEPT_SLOPES = 2
-_LARGE_STEP = 0.5  # of the demand, after which the model is compared again whatever the loggers say
-_LINEAR_ENOUGH = 0.05  # m between the engine's solution at the loggers and the linear step's
-_LINEAR_SHARE = 0.003  # of the step itself, allowed besides
 
 _VARIANCE_MEMORY = 2.0 * DAY  # s
-_FACTOR_MEMORY = 2 * 3600.0  # s over which a district's usual factor follows its meters
-_FACTOR_DECAY = 1.0 * DAY  # s over which it goes back to the file's without them
-_FIRST_SWING = 0.04  # the deviation of a district's factor from the usual, until it is learned
-_LEAST_SWING = 0.01
-_GREATEST_SWING = 3.0  # times the present one, that a single run can teach
-_SWING_MEMORY = 30  # runs
 
 _LARGE_RESIDUAL = 1.5  # m
 _USUAL_SURPRISE = 1.3  # the misfit over its expectation that chance gives; beyond it, the deviations widen
@@ -50,14 +43,13 @@ class Estimator:
         self._errors = errors
         self._model = CorrectedProject(errors.parameters.network, _ACCURACY)
         self.driven = self._model.driven
+        self._by_district = DistrictModel(self._model, errors.districts)
         self._tank_flows = TankFlows(self._model.project)
-        self._district_of = errors.districts.of_node[: self._model.junctions]
-        self._usual_factors = np.ones(len(errors.districts))
-        self._swing_variances = np.full(len(errors.districts), _FIRST_SWING**2)
-        self._factors = self._usual_factors  # of the last run, from which the next starts
-        self._outflows = np.zeros(self._model.junctions)  # likewise
+        self._usual = UsualDemand(len(errors.districts))
+        self._factors = self._usual.factors  # of the last run, from which the next starts
+        self._outflows: Floats | None = None  # likewise
+        self._street = StreetChanges(self._model.network, self.driven.controls.switched_links)
         self._tank_levels = CarriedLevels(self.driven.tanks)
-        self._cut_off = b"", np.zeros(0, bool)  # under the last statuses of the links
         self._slopes = SlopeCache(errors, self._model)
         self._normals = Normals()
         self.variances = Variances.unknown(errors)
@@ -68,97 +60,45 @@ class Estimator:
         self._posterior = Posterior(self._errors, belief, self._normals)
         self._model.apply(self._errors.corrections(belief.mean))
         self._slopes.drop_outdated()
+        self._reconciler = Reconciler(self._errors, self._by_district, self._slopes, self._posterior)
 
     def close(self) -> None:
         self._model.project.close()
 
     def run(self, measured: Boundaries, elapsed: float, readings: Readings) -> StateEstimate:
         """`elapsed` is the time since the last run. Raises InputError if the network cannot be solved."""
-        self._usual_factors = 1 + (self._usual_factors - 1) * math.exp(-abs(elapsed) / _FACTOR_DECAY)
-        model = self._model
-        first = self._with_demands(measured, self._factors, self._outflows)
-        self._factors, self._outflows = self._usual_factors, 0 * self._outflows  # should this run fail
-        state = self._checked(model.state(first, self.driven.run_to(first, elapsed)))
+        model, street, reconciler = self._by_district, self._street, self._reconciler
+        self._usual.fade(elapsed)
+        street.drop_if_known(measured)
+        last_outflows = self._outflows
+        first = model.with_demands(street.change.applied(measured), self._factors, last_outflows)
+        self._factors, self._outflows = self._usual.factors, None  # should this run fail
+        state = model.run_to(first, elapsed)
         readings = self._with_tank_flows(readings, measured, state, elapsed)
         if corrected := self._tank_levels.corrected(measured.levels):
             measured = replace(measured, levels={**measured.levels, **corrected})
-            state = self._solved(replace(first, levels=measured.levels))
+            state = model.solved(replace(first, levels=measured.levels))
         readings = replace(readings, level_doubts=self._tank_levels.doubts)
-        variances = self.variances.values(self._errors.sensors)
-        swings = np.sqrt(self._swing_variances)
         known = Knowledge(
-            self._errors, self.belief, variances=variances, usual_factors=self._usual_factors, swings=swings
+            errors=self._errors,
+            belief=self.belief,
+            variances=self.variances.values(self._errors.sensors),
+            usual_factors=self._usual.factors,
+            swings=self._usual.swings,
         )
-        comparison, correction, state = self._reconciled(known, measured, state, readings)
+        comparison = reconciler.compared(known, street.change.applied(measured), state, readings)
+        trial = partial(reconciler.trial, measured, comparison, street.change)
+        has_tried_changes = street.review(comparison, measured, trial, elapsed)
+        measured = street.change.applied(measured)
+        if has_tried_changes:
+            state = model.solved(model.with_demands(measured, comparison.factors, last_outflows))
+            comparison = reconciler.compared(known, measured, state, readings)
+        comparison, correction, state = reconciler.reconciled(known, measured, comparison, readings)
         estimate = self._estimate(measured, comparison, correction, state, readings)
         estimate = self._with_exact_misfit(estimate, measured, comparison)
         self._learn_variances(comparison, elapsed)
         self._carry_over(comparison, estimate, correction, elapsed)
         return estimate
-
-    def _reconciled(
-        self, known: Knowledge, measured: Boundaries, state: State, readings: Readings
-    ) -> tuple[Comparison, Causes, State]:
-        """Gauss-Newton steps on the demands, until the engine does what the linear model said."""
-        for turn in range(_MOST_ROUNDS):
-            comparison = self._compared(known, measured, state, readings, may_reuse=turn < _ROUNDS_ON_KEPT_SLOPES)
-            if turn == 0 and (hydrant := possible_hydrant(known, comparison)):
-                outflows = np.zeros(self._model.junctions)
-                outflows[hydrant[0]] = hydrant[1]
-                state = self._solved(self._with_demands(measured, known.usual_factors, outflows))
-                known = replace(known, expects_outflow=True)
-                comparison = self._compared(known, measured, state, readings, may_reuse=False)
-            known = replace(known, expects_outflow=bool(comparison.anomalies.outflows))
-            correction = self._posterior.correction(comparison)
-            corrected_demands = self._with_demands(measured, comparison.factors, correction.demand[:, 0])
-            before, state = state, self._solved(corrected_demands)
-            if self._is_linear_enough(comparison, before, state):
-                break
-        return comparison, correction, state
-
-    def _compared(
-        self, known: Knowledge, measured: Boundaries, state: State, readings: Readings, *, may_reuse: bool
-    ) -> Comparison:
-        slopes = (self._slopes.near(state) if may_reuse else None) or self._slopes.made(state, self.belief)
-        return compare(known, slopes, state, self._demand_beyond(state, measured, known.usual_factors), readings)
-
-    # Solving
-
-    def _with_demands(self, measured: Boundaries, factors: Floats, outflows: Floats) -> Boundaries:
-        """No customer is left supplying water, which would dilute the chlorine around it."""
-        boundaries = self._model.with_demands(measured, factors[self._district_of])
-        assert boundaries.outflows is not None and boundaries.node_factors is not None
-        patterned = self.driven.demands.of_file(measured.time) * boundaries.node_factors
-        boundaries.outflows[: len(outflows)] += outflows
-        return replace(boundaries, outflows=np.maximum(boundaries.outflows, -np.abs(patterned)))
-
-    def _solved(self, boundaries: Boundaries) -> State:
-        return self._checked(self._model.state(boundaries, self.driven.solve(boundaries)))
-
-    def _checked(self, state: State) -> State:
-        if state.solution.warning == UNBALANCED:
-            problem = explain_warning(self._model.network, state.solution)
-            raise InputError(problem, cure="Check the measured boundaries and the file.")
-        return state
-
-    def _demand_beyond(self, state: State, measured: Boundaries, factors: Floats) -> Floats:
-        """By junction: what the engine was given, less the calibrated demand at `factors`."""
-        given, wanted = state.boundaries, self._model.with_demands(measured, factors[self._district_of])
-        return self._demand(state, given) - self._demand(state, wanted)
-
-    def _demand(self, state: State, boundaries: Boundaries) -> Floats:
-        assert boundaries.outflows is not None and boundaries.node_factors is not None
-        junctions = self._model.junctions
-        return state.file_demand * boundaries.node_factors[:junctions] + boundaries.outflows[:junctions]
-
-    def _is_linear_enough(self, comparison: Comparison, before: State, after: State) -> bool:
-        sensors = self._errors.sensors
-        added = self._demand(after, after.boundaries) - self._demand(before, before.boundaries)
-        step = (added @ comparison.linear.sensitivity.by_demand)[sensors.is_head]
-        moved = (after.solution.head - before.solution.head)[sensors.nodes]
-        is_off = np.abs(moved - step) > _LINEAR_ENOUGH + _LINEAR_SHARE * np.abs(step)
-        is_large = np.abs(added).sum() > _LARGE_STEP * np.abs(before.solution.demand[: len(added)]).sum()
-        return not is_large and not (is_off & comparison.is_known[sensors.is_head]).any()
 
     def _with_tank_flows(self, readings: Readings, measured: Boundaries, state: State, elapsed: float) -> Readings:
         values, variances = readings.values.copy(), readings.added_variances.copy()
@@ -178,16 +118,16 @@ class Estimator:
         by_demand = linear.sensitivity.by_demand
         # The engine has taken the likeliest demands. The lasting errors of the devices never reach it.
         left = Causes(*(each.copy() for each in correction))
-        left.demand[:, 0] -= self._demand_beyond(state, measured, comparison.factors)
+        left.demand[:, 0] -= self._by_district.demand_beyond(state, measured, comparison.factors)
         errors.devices.add_to(left, linear, self.belief.mean[errors.parts.devices, None])
         head = state.solution.head + linear.head_changes(left)[:, 0]
 
         deviations = self._posterior.deviations(comparison)
-        misfit = float(comparison.unexplained @ inverse @ comparison.unexplained)
-        surprise = (_SURPRISE_WEIGHT + misfit) / (_SURPRISE_WEIGHT + int(np.count_nonzero(inverse.diagonal())))
+        used = int(np.count_nonzero(inverse.diagonal()))
+        surprise = (_SURPRISE_WEIGHT + comparison.misfit) / (_SURPRISE_WEIGHT + used)
         widening = math.sqrt(max(surprise / _USUAL_SURPRISE, 1.0))
-        deviation = widening * deviations.head
-        if (is_cut_off := self._is_cut_off(state.solution)).any():
+        deviation = np.hypot(widening * deviations.head, self._street.head_doubt)
+        if (is_cut_off := self._by_district.is_cut_off(state.solution)).any():
             by_loggers = self._heads_by_loggers(is_cut_off, state.solution, readings)
             head[is_cut_off] = by_loggers.head[is_cut_off]
             deviation[is_cut_off] = by_loggers.deviation[is_cut_off]
@@ -203,7 +143,7 @@ class Estimator:
             deviation=deviation,
             is_cut_off=is_cut_off,
             is_customer=self.driven.demands.of_file(measured.time) > 0,
-            demand_factor=_overall_factor(state, measured, self._demand(state, state.boundaries), outflows),
+            demand_factor=_overall_factor(state, measured, self._by_district.demand(state), outflows),
             sensors=errors.sensors,
             measured=readings.values,
             residuals=residuals,
@@ -212,6 +152,7 @@ class Estimator:
             expected_deviation=expected_deviation,
             left_out=tuple(comparison.anomalies.left_out),
             outflows=outflows,
+            change=self._street.change,
             districts=errors.districts,
             district_demand=errors.in_district @ state.solution.demand[: self._model.junctions],
             district_demand_deviation=widening * deviations.district_demand,
@@ -227,9 +168,10 @@ class Estimator:
         if estimate.outflows or np.abs(comparison.residuals[sensors.is_head]).max(initial=0.0) < _LARGE_RESIDUAL:
             return estimate
         final = replace(estimate.boundaries, levels=measured.levels)
-        exact = self._solved(self._with_demands(measured, comparison.factors, 0 * self._outflows))
-        self._solved(final)  # from which the next run goes on
-        added = self._demand(exact, exact.boundaries) - self._demand(near, near.boundaries)
+        model = self._by_district
+        exact = model.solved(model.with_demands(measured, comparison.factors))
+        model.solved(final)  # from which the next run goes on
+        added = model.demand(exact) - model.demand(near)
         linear = sensors.read(near.solution, near.file_demand) + added @ comparison.linear.sensitivity.by_demand
         residuals = estimate.residuals + linear - sensors.read(exact.solution, exact.file_demand)
         return replace(estimate, residuals=residuals, unexplained=residuals)
@@ -241,11 +183,6 @@ class Estimator:
         is_there = is_cut_off[sensors.nodes] & np.isfinite(heads)
         is_joined = (solution.status > 0) & is_cut_off[network.start] & is_cut_off[network.end]
         return heads_by_loggers(network, is_joined, sensors.nodes[is_there], heads[is_there])
-
-    def _is_cut_off(self, solution: Solution) -> Mask:
-        if (statuses := solution.status.tobytes()) != self._cut_off[0]:
-            self._cut_off = statuses, cut_off(self._model.network, solution)
-        return self._cut_off[1]
 
     # For the next run
 
@@ -266,12 +203,7 @@ class Estimator:
             drawn = in_district @ np.sum([outflow.shares for outflow in estimate.outflows], axis=0)
             patterned = in_district @ np.abs(comparison.linear.state.scalable_demand)
             ordinary = np.maximum(ordinary - drawn / np.maximum(patterned, 1e-9), 0.0)
-        swings = np.clip(
-            (ordinary - self._usual_factors) ** 2, _LEAST_SWING**2, _GREATEST_SWING**2 * self._swing_variances
-        )
-        self._swing_variances += comparison.balance.is_metered * (swings - self._swing_variances) / _SWING_MEMORY
-        followed = -math.expm1(-elapsed / _FACTOR_MEMORY) if elapsed > 0 else 1.0
-        self._usual_factors = self._usual_factors + followed * (ordinary - self._usual_factors)
+        self._usual.note(ordinary, comparison.balance.is_metered, elapsed)
         self._tank_levels.note(
             dict(zip(self._errors.devices.nodes.tolist(), correction.fixed_head[:, 0].tolist(), strict=True))
         )

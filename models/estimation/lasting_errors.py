@@ -30,6 +30,7 @@ _ROUGH_DEVICES = 2.0  # times the rest of that offset: a valve has an error of s
 _METER_ERROR = 0.015  # of the flow
 _DISTRICT_TOTAL = 0.13  # how well the file has a district's mean demand, with its leakage: it comes from the bills
 _FIELD_WEIGHT = 5.0  # the assumed size of a field counts as this many well-determined coefficients
+_LARGEST_FIELD = 4.0  # times that size. Beyond it the field would stand in for a fault, and grow without bound.
 _POOL_WEIGHT = 2.0  # and `_OFFSET` as this many loggers
 _PLAIN_ERROR = 3.0  # deviations, by the readings alone
 _LEAST_DETERMINED = 1e-5  # below this, rounding decides what they say
@@ -184,7 +185,8 @@ class LastingErrors:
         determined = np.clip(1 - variances / deviations**2, 0.0, 1.0)
         for part in (parts.friction, parts.demand, parts.leakage):
             energy = errors[part] @ errors[part]
-            adapted[part] = np.sqrt((_FIELD_WEIGHT + energy) / (_FIELD_WEIGHT + determined[part].sum()))
+            size = np.sqrt((_FIELD_WEIGHT + energy) / (_FIELD_WEIGHT + determined[part].sum()))
+            adapted[part] = min(size, _LARGEST_FIELD)
         usual = self.first_deviations.copy()
         loggers = parts.sensors.start + np.flatnonzero(self.sensors.is_head)
         usual[loggers] = usual_offset = _usual_offset(errors[loggers], determined[loggers])

@@ -132,7 +132,7 @@ def _run(
     with counter("Rows", is_shown=not (table and table.isatty())) as count:
         for row in rows:
             if modelling:
-                modelling.take(row)
+                modelling.take(row, replay.decisions)
                 targets = [end.target for decision in replay.decisions.values() for end in decision.end_points]
                 answers = list(replay.take(row, modelling.modelled, modelling.conditions(targets)))
             else:

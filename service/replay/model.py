@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.signals import Decision
 from models.errors import InputError, name_some
 from models.network import Network
 from models.readings import Quantity
@@ -28,7 +29,7 @@ from service.results.hydraulics import HydraulicState, ModelledSamples
 from service.results.latest import LatestResults
 from service.results.messages import StageEnded
 from service.station.conditions.model import conditions_under
-from service.station.model_feed import ModelStatus, first_failure, model_status
+from service.station.model_feed import ModelStatus, failed_tags, first_failure, model_status
 from service.store.latest import Result
 from service.worker.quality.stage import QualityStage
 from service.worker.runner import Runner
@@ -79,14 +80,14 @@ class ModelReplay:
         assert self._runner.model is not None
         return self._runner.model
 
-    def take(self, row: HistoryRow) -> bool:
-        """Returns whether the model ran at this row."""
+    def take(self, row: HistoryRow, decisions: Mapping[str, Decision]) -> bool:
+        """`decisions` are the zones' at the row before. Returns whether the model ran at this row."""
         self._samples.add(row)
         if row.time < self._next_run - _EARLY * self._interval:
             return False
         is_on_time = row.time < self._next_run + self._interval / 2
         self._next_run = (self._next_run if is_on_time else row.time) + self._interval
-        self._run(row.time)
+        self._run(row.time, failed_tags(self._config, decisions))
         return True
 
     def conditions(self, targets: Sequence[float]) -> list[Condition]:
@@ -111,13 +112,13 @@ class ModelReplay:
             warnings.append(f"The history has no good sample of {name_some(unseen)}, so the model did without.")
         return warnings
 
-    def _run(self, now: float) -> None:
+    def _run(self, now: float, failed: frozenset[str]) -> None:
         self._samples.flush(now)
         self._stamp = datetime.fromtimestamp(now, self._config.zone_info).isoformat()
         self._runs += 1
         if self._runs % _RUNS_BETWEEN_TRIMS == 0:
             trim_memory()
-        while self._runner.run(now):
+        while self._runner.run(now, failed):
             pass
         self._status = model_status(self.results, first_failure(self._errors.items()))
         if hydraulics := self.results.get(HydraulicState):

@@ -62,6 +62,7 @@ class SensorCondition(StrEnum):
     SHIFTED = "shifted"  # its zero has jumped in the last days, and the model has taken up the new offset
     SUSPECT = "suspect"  # it cannot be squared with the others
     SILENT = "silent"  # it has no recent sample
+    FAILED = "failed"  # a zone's controller has found it at fault and raised its own alarm, so it is not used
 
 
 class SensorReading(Part):
@@ -114,6 +115,8 @@ class HydraulicState(Document):
     districts: list[District] = []
     sensors: list[SensorReading] = []
     outflows: list[UnexpectedOutflow] = []
+    shut_pipe: str | None = None
+    """The likeliest pipe, while the pressures show plainly that a main is shut."""
     missing_tags: list[str]
     """Boundaries that had no recent sample, so that earlier values or the file's stood in."""
     warnings: list[str]

@@ -9,6 +9,7 @@ from service.results.documents import Question
 @dataclass(frozen=True)
 class RunOrder:
     now: float
+    failed_tags: frozenset[str] = frozenset()  # of the end sensors that the zones' controllers have found at fault
 
 
 @dataclass(frozen=True)

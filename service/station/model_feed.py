@@ -1,8 +1,9 @@
-"""What the control loop takes from the model: pressures at end points with no sensor, and its status for alarms."""
+"""Between the control loop and the model: failed sensors one way; modelled pressures and alarms the other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from controllers.signals import Decision, Symptom
 from service.config.station import Config
 from service.control.zones.all_zones import Zones
 from service.results.calibration import CalibrationSummary
@@ -14,6 +15,7 @@ from service.station.worker_supervisor import WorkerSupervisor
 
 _MISSED_RUNS = 3  # after which the last results are stale
 _USUAL_WORK = 10.0  # real s that a run may take
+_MISLEADING = (Symptom.DEAD, Symptom.FROZEN, Symptom.NO_ANSWER, Symptom.WRONG_UNIT)  # and no offset can mend them
 
 
 @dataclass(frozen=True)
@@ -50,22 +52,38 @@ def first_failure(errors: Iterable[tuple[str, str | None]]) -> str | None:
     return next((f"{name}: {error}" for name, error in errors if error), None)
 
 
+def failed_tags(config: Config, decisions: Mapping[str, Decision | None]) -> frozenset[str]:
+    """Of the end sensors that the model must not follow, from each zone's last decision."""
+    tags = (
+        config.zones[zone].end_points[end.name].pressure
+        for zone, decision in decisions.items()
+        for end in (decision.end_points if decision else ())
+        if end.symptom in _MISLEADING
+    )
+    return frozenset(tag for tag in tags if tag is not None)
+
+
 class ModelFeed:
     """Results are unpacked on the supervisor's thread, since that takes milliseconds on a large network."""
 
     def __init__(self, config: Config, worker: WorkerSupervisor, zones: Zones) -> None:
         assert config.model is not None
+        self._config = config
         self._interval = config.model.interval
         self._worker = worker
         self._zones = zones
         self._latest = 0.0, ModelStatus()
         worker.after_run.append(self._unpack)
+        worker.failed_tags = self._failed_tags
 
     def status(self, now: float, speed: float) -> ModelStatus:
         solved_at, status = self._latest
         problem = self._worker.problem or first_failure((it.name, it.error) for it in self._worker.stages.values())
         is_current = now - solved_at <= _MISSED_RUNS * (self._interval + _USUAL_WORK * speed)
         return replace(status, problem=problem) if is_current else ModelStatus(problem, leaks=status.leaks)
+
+    def _failed_tags(self) -> frozenset[str]:
+        return failed_tags(self._config, {name: zone.decision for name, zone in self._zones.states.items()})
 
     def _unpack(self) -> None:
         results = self._worker.results

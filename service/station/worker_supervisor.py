@@ -27,6 +27,7 @@ _START_SECONDS = 60.0  # allowed for imports on a slow box
 _FLUSH_SECONDS = 5.0  # to wait for the latest samples to be stored, before a run
 _RESTART_WAITS = (0.5, 2.0, 10.0, 60.0)  # s, for failures in a row
 _SHORTEST_REST = 0.25  # real seconds between runs, however fast the clock
+_REST_IN_LONG_WORK = 0.05  # real seconds between its pieces
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class WorkerSupervisor:
         self.problem: str | None = None  # why the worker as a whole is not running
         self.restarts = 0
         self.after_run: list[Callable[[], None]] = []  # called on the supervisor's thread
+        self.failed_tags: Callable[[], frozenset[str]] = frozenset  # likewise, before a run
         self._questions: queue.Queue[tuple[Question[Any], Future[Any]] | None] = queue.Queue()
         self._stopping = threading.Event()
         self._child: Child | None = None
@@ -136,11 +138,13 @@ class WorkerSupervisor:
         now = self._clock.now()
         self._next_run = time.monotonic() + self._clock.real_seconds(self._settings.interval)
         wait([self._recorder.flush()], _FLUSH_SECONDS)
-        finished = self._order(child, RunOrder(now))
+        finished = self._order(child, RunOrder(now, self.failed_tags()))
         self.problem = None if finished.error is None else str(finished.error)
         self._failures = 0
-        rested = time.monotonic() + _SHORTEST_REST
-        self._next_run = rested if finished.more else max(self._next_run, rested)
+        if finished.more:
+            self._next_run = time.monotonic() + _REST_IN_LONG_WORK
+        else:
+            self._next_run = max(self._next_run, time.monotonic() + _SHORTEST_REST)
         for listener in self.after_run:
             listener()
 

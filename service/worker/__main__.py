@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def carry_out(runner: Runner, order: RunOrder | Ask) -> Finished:
     try:
         if isinstance(order, RunOrder):
-            return Finished(more=runner.run(order.now))
+            return Finished(more=runner.run(order.now, order.failed_tags))
         return Finished(runner.answer(order.now, order.question))
     except InputError as error:
         return Finished(error=error.located())  # as the base class, which can cross the pipe

@@ -10,6 +10,7 @@ from models.calibration.observations import STOPPED_FLOW, metered_pumps, with_pu
 from models.epanet.layout import link_curve
 from models.estimation.sensors import Sensors
 from service.config.model import ModelConfig
+from service.worker.failures import SensorFailures
 from service.worker.history import History
 from service.worker.unknowns import sensor_tags
 
@@ -34,10 +35,11 @@ class Measured:
 
 
 class Measurements:
-    def __init__(self, settings: ModelConfig, sensors: Sensors) -> None:
+    def __init__(self, settings: ModelConfig, sensors: Sensors, failures: SensorFailures) -> None:
         network = sensors.network
         by_sensor = sensor_tags(settings, network)
         self._sensors = sensors
+        self._failures = failures
         self._tags = [by_sensor[sensor] for sensor in sensors.items]
         self._all_tags = [*settings.inflow, *(measurement.tag for measurement in settings.measurements())]
         self._datums = np.concatenate([network.elevation[sensors.nodes], np.zeros(len(sensors) - len(sensors.nodes))])
@@ -53,7 +55,7 @@ class Measurements:
         values, times = np.full((2, len(self._tags)), np.nan)
         for sensor, tags in enumerate(self._tags):
             samples = [sample for tag in tags if (sample := history.sample(tag, time))]
-            if tags and len(samples) == len(tags):
+            if tags and len(samples) == len(tags) and not self._failures.covers(tags, time):
                 values[sensor] = sum(sample.value for sample in samples)
                 times[sensor] = min(sample.time for sample in samples)
         stamps = (sample.time for tag in self._all_tags if (sample := history.sample(tag, time)))
@@ -64,6 +66,9 @@ class Measurements:
             times=times,
             newest=max(stamps, default=time),
         )
+
+    def failed_sensors(self, time: float) -> list[int]:
+        return [sensor for sensor, tags in enumerate(self._tags) if self._failures.covers(tags, time)]
 
     def age_variances(self, measured: Measured) -> Floats:
         """A sample that is older than the boundaries counts for as little as its sensor moves in that time."""

@@ -62,14 +62,18 @@ class Runner:
         self._unrestored: list[Stage] = []
         self._signature: object = ()
         self._refusal: InputError | None = None
+        self._unfinished_since: float | None = None  # the last whole run's time, while a stage has work left
 
-    def run(self, now: float) -> bool:
+    def run(self, now: float, failed_tags: frozenset[str] = frozenset()) -> bool:
         """Returns whether a stage has work left."""
         with self._reported("network"):
             self.load(now)
         if self.model is None:
             return False
+        self.model.failures.note(now, failed_tags)
         with self._context(now, self.model) as context:
+            began, self._unfinished_since = self._unfinished_since, None
+            context.is_continued = began is not None and 0 <= now - began < self._settings.interval
             for stage in list(self._unrestored):
                 self._send(StageStarted(stage.name))
                 try:
@@ -81,12 +85,15 @@ class Runner:
                 if stage.is_due(context):
                     with self._reported(stage.name):
                         stage.run(context)
+            if context.more:
+                self._unfinished_since = began if context.is_continued else now
             return context.more
 
     def answer(self, now: float, question: Question[Any]) -> object:
         if self.model is None or self._unrestored:
             raise WorkerUnavailable(f"The network is not loaded. {self._refusal or ''}".strip())
         stage = next(stage for stage in self._stages if isinstance(question, stage.questions))
+        self._unfinished_since = None  # the question may change the model
         with self._context(now, self.model) as context:
             return stage.answer(context, question)
 
@@ -174,3 +181,4 @@ class Runner:
         model, stages = prepare(self._config, self._settings, text, self._kinds)
         self.close()
         self.model, self._stages, self._unrestored = model, stages, list(stages)
+        self._unfinished_since = None

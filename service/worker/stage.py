@@ -23,6 +23,7 @@ from service.results.documents import Document, Question
 from service.results.hydraulics import SensorCondition
 from service.store.database import Store
 from service.worker import unknowns
+from service.worker.failures import SensorFailures
 from service.worker.history import History
 from service.worker.measurements import Measurements
 
@@ -37,6 +38,7 @@ class LiveModel:
     network: Network  # with the adopted calibration: the same ids and order. The calibration stage replaces it.
     start_clock: float  # s from midnight at which the file's patterns start
     published: dict[type[Document], Document] = field(default_factory=dict)  # the last of each kind
+    failures: SensorFailures = field(default_factory=SensorFailures)
 
     # Set by the hydraulics stage
     solution: Solution | None = None
@@ -66,7 +68,7 @@ class LiveModel:
 
     @cached_property
     def measurements(self) -> Measurements:
-        return Measurements(self.settings, self.errors.sensors)
+        return Measurements(self.settings, self.errors.sensors, self.failures)
 
 
 @dataclass
@@ -80,6 +82,7 @@ class Context:
     publish: Callable[[Document], None]
     add_event: Callable[[Event], None]
     is_replay: bool = False  # over recorded history, where a stage skips the work that no output needs
+    is_continued: bool = False  # it only goes on with long work, within `model.interval` of the last whole run
     more: bool = False  # set by a stage that has stopped part-way through long work, to be run again soon
 
 

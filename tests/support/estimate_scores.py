@@ -31,7 +31,7 @@ def replayed(town, folder, loggers=slice(None)):
     config, estimates, states = load_config(folder / "station.toml"), [], []
     with model_replay(config, folder, []) as replay:
         for row in read_history(folder / "history.csv", config.tags, config.zone_info):
-            replay.take(row)
+            replay.take(row, decisions={})
             assert replay.model.estimate, replay.warnings()
             estimates.append((replay.model.estimate.pressure, replay.model.estimate.deviation))
             states.append(replay.model.published[HydraulicState])

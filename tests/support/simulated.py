@@ -64,7 +64,7 @@ class SimulatedStation:
 
     def _run_model(self, now):
         self.recorder.flush().result()
-        while self.runner.run(now):
+        while self.runner.run(now, self.worker.failed_tags()):
             pass
         for listener in self.worker.after_run:
             listener()

@@ -88,6 +88,8 @@ class NetworkSummary(Solved):
     misfit: Misfit | None
     """The pressure sensor that the model is farthest from, if that is over 2 m and no outflow explains it."""
     outflows: list[UnexpectedOutflow]
+    shut_pipe: str | None
+    """The likeliest pipe, while the pressures show plainly that a main is shut which the file has open."""
 
 
 class Districts(Solved):
@@ -158,6 +160,7 @@ async def get_network(api: Api) -> NetworkSummary:
         demand_factor=hydraulics.demand_factor if hydraulics else None,
         lowest_pressure=hydraulics.lowest if hydraulics else None,
         misfit=hydraulics.misfit if hydraulics else None,
+        shut_pipe=hydraulics.shut_pipe if hydraulics else None,
         outflows=hydraulics.outflows if hydraulics else [],
     )
 

@@ -10,6 +10,7 @@ from models.boundaries import Boundaries
 from models.calibration.observations import Observations
 from models.clock import DAY
 from models.epanet.codes import NodeKind
+from models.estimation.change_candidates import NO_CHANGE
 from models.estimation.estimate import StateEstimate
 from service.store.series import MEAN_SPAN
 from service.worker.history import History
@@ -20,7 +21,7 @@ _MOST_NODE_MOMENTS = 24_000  # a large network gets fewer moments, to keep a run
 _LONGEST_WINDOW = 1.0 * DAY  # s
 _LATEST_LOGGER = 2.0 * DAY  # s for which a logger that reports in batches is waited for
 _REMEMBERED = _LONGEST_WINDOW + _LATEST_LOGGER  # s of runs
-_LASTING_OUTFLOW = 3 * 3600.0  # s, after which an outflow is taken as a burst
+_LASTING = 3 * 3600.0  # s, after which an outflow is taken as a burst, and a closure as lasting
 _FINEST_RECORD = 240.0  # s between the runs that are remembered
 
 
@@ -32,7 +33,7 @@ class _Run:
     levels: dict[int, float]
     statuses: dict[int, bool]
     outflows: dict[int, float]  # m³/s: known leaks, and any lasting burst
-    has_passing_outflow: bool  # such as a hydrant, which may have been otherwise a minute before or after
+    is_disturbed: bool  # as by a hydrant or a valve being worked, which may have been otherwise a minute later
 
 
 class Window:
@@ -41,37 +42,37 @@ class Window:
         self._tanks = int((model.original.node_kinds == NodeKind.TANK).sum())
         self._runs: deque[_Run] = deque()
         self._noted: StateEstimate | None = None
-        self._outflows_since: float | None = None
+        self._disturbed_since: float | None = None
 
     def note_run(self, now: float) -> None:
         model, estimate, runs = self._model, self._model.estimate, self._runs
         if estimate is None or model.state is None or estimate is self._noted:
             return
         self._noted = estimate
-        if not estimate.outflows:
-            self._outflows_since = None
-        elif self._outflows_since is None:
-            self._outflows_since = now
+        if not estimate.outflows and estimate.change == NO_CHANGE:
+            self._disturbed_since = None
+        elif self._disturbed_since is None:
+            self._disturbed_since = now
         while runs and not 0 <= now - runs[0].time <= _REMEMBERED:
             runs.popleft()
         if runs and 0 <= now - runs[-1].time < min(
             _FINEST_RECORD, model.settings.calibration.interval / FEWEST_MOMENTS
         ):
             return
-        outflows = dict(model.leak_flows)
+        outflows = model.leak_flows | dict.fromkeys(estimate.change.repaired_nodes, 0.0)
         for outflow in estimate.outflows:
             for node in np.flatnonzero(outflow.shares > 1e-3 * outflow.flow).tolist():
                 outflows[node] = outflows.get(node, 0.0) + float(outflow.shares[node])
         switched = {link: state.is_open for link, state in model.state.links.items()}
-        statuses = switched | model.link_states
-        is_passing = self._outflows_since is not None and now - self._outflows_since < _LASTING_OUTFLOW
+        statuses = switched | dict(estimate.boundaries.statuses)
+        is_passing = self._disturbed_since is not None and now - self._disturbed_since < _LASTING
         runs.append(
             _Run(
                 time=now,
                 levels=dict(estimate.boundaries.levels),
                 statuses=statuses,
                 outflows=outflows,
-                has_passing_outflow=is_passing,
+                is_disturbed=is_passing,
             )
         )
 
@@ -88,12 +89,12 @@ class Window:
         if len(wanted) < FEWEST_MOMENTS:
             return None
         rideable = {*model.settings.levels.values(), *model.settings.inflow}
-        disturbed = np.array([run.time for run in self._runs if run.has_passing_outflow])
+        disturbed = np.array([run.time for run in self._runs if run.is_disturbed])
         reach = max(model.settings.interval, _FINEST_RECORD)
         quiet = [time for time in wanted if not (np.abs(disturbed - time) < reach).any()]
         complete = [time for time in quiet if rideable.issuperset(history.missing_boundaries(time))]
         # A small leak that shows at some runs and not at others must not hold the calibration up for long.
-        if len(complete) < FEWEST_MOMENTS and wanted[-1] - wanted[0] >= 2 * _LASTING_OUTFLOW:
+        if len(complete) < FEWEST_MOMENTS and wanted[-1] - wanted[0] >= 2 * _LASTING:
             complete = [time for time in wanted if rideable.issuperset(history.missing_boundaries(time))]
         times, moments, values, variances = [], [], [], []
         for time in wanted if has_waited and len(complete) < FEWEST_MOMENTS else complete:

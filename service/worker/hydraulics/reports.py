@@ -80,11 +80,12 @@ class StateReports:
             end_points={node: float(pressure[index]) for node, index in end_points.items()},
             end_point_deviations={node: float(estimate.deviation[index]) for node, index in end_points.items()},
             districts=self._districts(estimate),
-            sensors=self._sensors(estimate, belief, suspects),
+            sensors=self._sensors(context.now, estimate, belief, suspects),
             outflows=[
                 UnexpectedOutflow(node=network.node_ids[it.node], flow_m3_s=round(it.flow, _FLOW_DECIMALS))
                 for it in estimate.outflows
             ],
+            shut_pipe=None if estimate.change.shut_pipe is None else network.link_ids[estimate.change.shut_pipe],
             missing_tags=missing,
             warnings=[text for _, text in warnings],
             warning_codes=[code for code, _ in warnings],
@@ -120,6 +121,15 @@ class StateReports:
         for outflow in estimate.outflows:
             place = network.node_ids[outflow.node]
             yield "outflow", f"About {outflow.flow * 1000:.3g} L/s more than usual is being drawn at or near {place}."
+        if estimate.change.shut_pipe is not None:
+            pipe = network.link_ids[estimate.change.shut_pipe]
+            yield "shut_pipe", f"The pressures are as if {pipe}, or a pipe near it, were shut. The model has it shut."
+        if estimate.change.restored_link is not None:
+            link = network.link_ids[estimate.change.restored_link]
+            yield "valve_restored", f"The pressures are as if {link} were back as the file has it. So is the model."
+        if repaired := estimate.change.repaired_nodes:
+            place = network.node_ids[repaired[0]]
+            yield "leak_stopped", f"The pressures are as if the leak near {place} had stopped. The model leaves it out."
         if misfit:
             distance = (
                 f"The model is {abs(misfit.model_less_measured_m):.1f} m off the pressure measured at {misfit.node}"
@@ -166,7 +176,9 @@ class StateReports:
             for district in self._model.errors.served_districts
         ]
 
-    def _sensors(self, estimate: StateEstimate, belief: Belief, suspects: Collection[int]) -> list[SensorReading]:
+    def _sensors(
+        self, now: float, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
+    ) -> list[SensorReading]:
         sensors, part = estimate.sensors, self._model.errors.parts.sensors
         datums = np.concatenate([self._network.elevation[sensors.nodes], np.zeros(len(sensors) - len(sensors.nodes))])
         offsets = np.where(sensors.is_head, belief.mean[part], np.nan)
@@ -176,6 +188,7 @@ class StateReports:
         deviation = column(estimate.expected_deviation, _FLOW_DECIMALS)
         offset, low, high = (column(each, _HEAD_DECIMALS) for each in (offsets, offsets - reach, offsets + reach))
         conditions = self._model.sensor_conditions | dict.fromkeys(suspects, SensorCondition.SUSPECT)
+        conditions |= dict.fromkeys(self._model.measurements.failed_sensors(now), SensorCondition.FAILED)
         return [
             SensorReading(
                 id=sensor.id(self._network),

@@ -34,6 +34,9 @@ class HydraulicsStage(Stage):
     def restore(self, context: Context) -> None:
         context.publish(layout(self.model.errors))
 
+    def is_due(self, context: Context) -> bool:
+        return not context.is_continued
+
     def run(self, context: Context) -> None:
         self.model.estimate = None
         self._running = self._running or _Running(self.model, self._end_points)
@@ -69,6 +72,7 @@ class _Running:
             added_variances=model.measurements.age_variances(measured),
             missing_nodes=bridged.missing_nodes,
             missing_links=bridged.missing_links,
+            assumed_links=model.link_states.keys() - bridged.boundaries.links,
         )
         elapsed, self._solved_at = 0.0 if self._solved_at is None else now - self._solved_at, now
         estimate = estimator.run(self._with_known_faults(bridged.boundaries), elapsed, readings)

@@ -1,0 +1,150 @@
+"""Which changes in the street are worth solving, by the linear model, and how well one explains the readings.
+
+A cost is twice the negative logarithm of a likelihood, as chi-squared is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from models.arrays import Floats, Indexes
+from models.boundaries import Boundaries
+from models.epanet.codes import LinkKind
+from models.estimation.comparison import Comparison
+from models.estimation.corrected import Linearisation
+from models.estimation.passing_errors import only_known
+from models.network import Network
+
+CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
+_ANOMALY_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
+_LARGE_MISFIT = 2.0  # for each sensor. When many are off at once, none stands out as an anomaly.
+_SIZE_DOUBT = 0.15  # of a change's effect, since the pipes' friction was never tried at such flows
+_SHAPE_DOUBT = 0.05  # of its effect on each sensor by itself
+
+_SCREENED = 40  # pipes whose closure is worked out on the linear model
+_SOLVED = 8  # and then in the engine
+_MOST_NONLINEAR = 3.0  # times the linear model's effect, since the other routes' losses grow faster than their flows
+_LEAST_ROUND = 1e-4  # of a push that must go round by other routes; with less, the closure cuts customers off
+
+
+@dataclass(frozen=True)
+class Change:
+    shut_pipe: int | None = None
+    restored_link: int | None = None  # as the file has it, after the search for leaks had found it otherwise
+    repaired_nodes: tuple[int, ...] = ()  # at which the model has a leak
+
+    def applied(self, measured: Boundaries) -> Boundaries:
+        if self.shut_pipe is not None:
+            return replace(measured, statuses={**measured.statuses, self.shut_pipe: False})
+        if self.restored_link is not None:
+            statuses = {link: is_open for link, is_open in measured.statuses.items() if link != self.restored_link}
+            return replace(measured, statuses=statuses)
+        if self.repaired_nodes and measured.outflows is not None:
+            outflows = measured.outflows.copy()
+            outflows[list(self.repaired_nodes)] = 0.0
+            return replace(measured, outflows=outflows)
+        return measured
+
+    def is_part_of(self, measured: Boundaries) -> bool:
+        if self.repaired_nodes:
+            return measured.outflows is None or not measured.outflows[list(self.repaired_nodes)].all()
+        if self.restored_link is not None:
+            return self.restored_link not in measured.statuses
+        return self.shut_pipe in measured.links
+
+
+NO_CHANGE = Change()
+
+
+class Costs:
+    """Of one run's readings, under the usual errors."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.covariance = only_known(comparison.covariances.total(comparison.variances), comparison.is_known)
+        self._log_determinant = np.linalg.slogdet(self.covariance)[1]
+        anomalies = comparison.anomalies
+        further_anomalies = len(anomalies.left_out) + len(anomalies.outflows) - 1
+        # That of the anomalies which explain the readings otherwise, less a change's own.
+        self.to_beat = comparison.misfit + _ANOMALY_COST * further_anomalies - CLEARLY_BETTER
+
+    def of(self, residuals: Floats, effect: Floats) -> float:
+        """With a change that has that `effect` on the sensors. One of them may be at fault besides."""
+        doubt = _SIZE_DOUBT**2 * np.outer(effect, effect) + np.diag((_SHAPE_DOUBT * effect) ** 2)
+        inverse = np.linalg.inv(self.covariance + doubt)
+        weighted = inverse @ residuals
+        worst_sensor = float((weighted**2 / inverse.diagonal()).max())
+        widening = np.linalg.slogdet(self.covariance + doubt)[1] - self._log_determinant
+        return float(residuals @ weighted + widening - max(worst_sensor - _ANOMALY_COST, 0.0))
+
+
+class ChangeCandidates:
+    def __init__(self, network: Network, switched_links: set[int]) -> None:
+        self._network = network
+        self._can_be_shut = network.link_kinds == LinkKind.PIPE
+        self._can_be_shut[list(switched_links)] = False
+
+    def likely(self, comparison: Comparison, measured: Boundaries) -> list[Change]:
+        """None while the usual errors explain the readings, or an outflow does that the meters bear out."""
+        anomalies = comparison.anomalies
+        is_misfit_large = comparison.misfit > _LARGE_MISFIT * comparison.is_known.sum() + _ANOMALY_COST
+        if anomalies.shows_at_meters or not (anomalies.outflows or anomalies.left_out or is_misfit_large):
+            return []
+        costs = Costs(comparison)
+        restorations = [Change(restored_link=link) for link in comparison.assumed_links]
+        return [
+            *restorations,
+            *self._repairs(comparison, measured, costs),
+            *self._closures(comparison, measured, costs),
+        ]
+
+    def _repairs(self, comparison: Comparison, measured: Boundaries, costs: Costs) -> Iterator[Change]:
+        if measured.outflows is None or not measured.outflows.any():
+            return
+        by_demand, residuals = comparison.linear.sensitivity.by_demand, comparison.residuals
+        unchanged = costs.of(residuals, np.zeros(len(residuals)))
+        for nodes in self._leaks(measured.outflows):
+            effect = -(measured.outflows[nodes] @ by_demand[nodes]) * comparison.is_known
+            if costs.of(residuals - effect, effect) + _ANOMALY_COST < unchanged:
+                yield Change(repaired_nodes=tuple(nodes.tolist()))
+
+    def _leaks(self, outflows: Floats) -> list[Indexes]:
+        """The nodes of each: a leak in a pipe is drawn at both its ends."""
+        network, is_leaking = self._network, outflows > 0
+        joins = is_leaking[network.start] & is_leaking[network.end]
+        links = network.start[joins], network.end[joins]
+        graph = coo_array((np.ones(joins.sum()), links), shape=(len(outflows), len(outflows)))
+        _, part = connected_components(graph, directed=False)
+        return [np.flatnonzero(part == each) for each in np.unique(part[is_leaking])]
+
+    def _closures(self, comparison: Comparison, measured: Boundaries, costs: Costs) -> list[Change]:
+        linear, inverse = comparison.linear, np.linalg.inv(costs.covariance)
+        first_order = -linear.state.solution.flow[:, None] * linear.sensitivity.by_push * comparison.is_known
+        pull = first_order @ (inverse @ comparison.residuals)
+        precision = np.einsum("ls,ls->l", first_order @ inverse, first_order) + 1e-30
+        is_possible = self._can_be_shut & (pull > 0)
+        is_possible[list(measured.links)] = False
+        gains = np.where(is_possible, pull**2 / precision, 0.0)
+        misfit = comparison.residuals @ inverse @ comparison.residuals
+        explains_most = gains.max() > misfit / 2  # what is left may then be the linear model's own error
+        if not is_possible.any() or (not explains_most and misfit - gains.max() > costs.to_beat):
+            return []
+        pipes = np.argsort(-gains)[: min(_SCREENED, int(is_possible.sum()))]
+        least = _amplifications(linear, pipes)
+        sizes = np.clip(pull[pipes] / precision[pipes], least, _MOST_NONLINEAR * least)
+        gains = sizes * (2 * pull[pipes] - sizes * precision[pipes])
+        best = np.argsort(-gains)[:_SOLVED]
+        return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > _ANOMALY_COST]].tolist()]
+
+
+def _amplifications(linear: Linearisation, pipes: Indexes) -> Floats:
+    """The push that stops each pipe, over its flow: most of a push just comes back through the pipe itself."""
+    network, cases = linear.response.network, np.arange(len(pipes))
+    causes = linear.no_causes(len(pipes))
+    causes.push[pipes, cases] = 1.0
+    heads = linear.head_changes(causes)
+    across = heads[network.start[pipes], cases] - heads[network.end[pipes], cases]
+    goes_round = 1 + linear.slopes.conductance[pipes] * across
+    return np.asarray(1 / np.maximum(goes_round, _LEAST_ROUND), float)

@@ -1,0 +1,58 @@
+"""The corrected model, solved with a factor on each district's demand and with outflows on top."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import Floats, Mask
+from models.boundaries import Boundaries
+from models.errors import InputError
+from models.estimation.corrected import CorrectedProject, State
+from models.estimation.districts import Districts
+from models.hydraulics import UNBALANCED, Solution, cut_off, explain_warning
+
+
+class DistrictModel:
+    def __init__(self, model: CorrectedProject, districts: Districts) -> None:
+        self._model = model
+        self._district_of = districts.of_node[: model.junctions]
+        self._cut_off = b"", np.zeros(0, bool)  # under the last statuses of the links
+
+    def with_demands(self, measured: Boundaries, factors: Floats, outflows: Floats | None = None) -> Boundaries:
+        """No customer is left supplying water, which would dilute the chlorine around it."""
+        boundaries = self._model.with_demands(measured, factors[self._district_of])
+        assert boundaries.outflows is not None and boundaries.node_factors is not None
+        patterned = self._model.driven.demands.of_file(measured.time) * boundaries.node_factors
+        if outflows is not None:
+            boundaries.outflows[: len(outflows)] += outflows
+        return replace(boundaries, outflows=np.maximum(boundaries.outflows, -np.abs(patterned)))
+
+    def run_to(self, boundaries: Boundaries, elapsed: float) -> State:
+        return self._checked(self._model.state(boundaries, self._model.driven.run_to(boundaries, elapsed)))
+
+    def solved(self, boundaries: Boundaries) -> State:
+        """At the time that the run has reached. Raises InputError if the engine does not converge."""
+        return self._checked(self._model.state(boundaries, self._model.driven.solve(boundaries)))
+
+    def demand(self, state: State, boundaries: Boundaries | None = None) -> Floats:
+        """By junction, under the state's own boundaries unless others are given."""
+        boundaries = boundaries or state.boundaries
+        assert boundaries.outflows is not None and boundaries.node_factors is not None
+        junctions = self._model.junctions
+        return state.file_demand * boundaries.node_factors[:junctions] + boundaries.outflows[:junctions]
+
+    def demand_beyond(self, state: State, measured: Boundaries, factors: Floats) -> Floats:
+        """By junction: what the engine was given, less the calibrated demand at `factors`."""
+        wanted = self._model.with_demands(measured, factors[self._district_of])
+        return self.demand(state) - self.demand(state, wanted)
+
+    def is_cut_off(self, solution: Solution) -> Mask:
+        if (statuses := solution.status.tobytes()) != self._cut_off[0]:
+            self._cut_off = statuses, cut_off(self._model.network, solution)
+        return self._cut_off[1]
+
+    def _checked(self, state: State) -> State:
+        if state.solution.warning == UNBALANCED:
+            problem = explain_warning(self._model.network, state.solution)
+            raise InputError(problem, cure="Check the measured boundaries and the file.")
+        return state
