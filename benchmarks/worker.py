@@ -15,13 +15,17 @@ from service.worker.runner import Runner
 from tests.support.calibration_cases import L_TOWN_PRESSURES
 from tests.support.simulated import simulated
 
+_WITHOUT_LONG_WORK = 9  # runs at the end of the two hours
+
 
 def measure(full: bool) -> Iterator[Figure]:
     networks = reference_data() / "networks"
-    for name, sensors, bar in (("L-TOWN", L_TOWN_PRESSURES, 1.0), ("BWSN2", (), 10.0))[: 1 + full]:
-        runs, _ = _runs(networks / f"{name}.inp", sensors, pieces=2)
-        note = f"median {np.median(runs):.2f} s; the first after a start {runs[0]:.2f} s"
-        yield Figure(f"{name}: longest worker run", max(runs), "s", at_most=bar, note=note)
+    runs, _ = _runs(networks / "L-TOWN.inp", L_TOWN_PRESSURES, pieces=1000)
+    note = f"{np.median(runs[-_WITHOUT_LONG_WORK:]):.3f} s once the background work is done"
+    yield Figure("L-Town: a usual worker run", float(np.median(runs)), "s", at_most=0.15, note=note)
+    yield _longest("L-Town", runs, bar=1.0)
+    if full:
+        yield _longest("BWSN2", _runs(networks / "BWSN2.inp", (), pieces=2)[0], bar=10.0)
     with tempfile.TemporaryDirectory() as folder:
         small, large = (_runs(_grid(Path(folder), side), (), pieces=1000, edit=_without_analysers) for side in (19, 60))
     yield Figure(
@@ -31,6 +35,11 @@ def measure(full: bool) -> Iterator[Figure]:
         12,
     )
     yield Figure("Ten times the nodes: the worker's own memory", large[1] / small[1], "x", at_most=12)
+
+
+def _longest(name: str, runs: list[float], bar: float) -> Figure:
+    note = f"the first after a start {runs[0]:.2f} s; all {len(runs)} together {sum(runs):.0f} s"
+    return Figure(f"{name}: the longest worker run", max(runs), "s", at_most=bar, note=note)
 
 
 def _require_success(message: object) -> None:

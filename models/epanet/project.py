@@ -253,8 +253,13 @@ class Project:
 
     def pattern(self, number: int) -> Floats:
         """Patterns keep the engine's numbers, from 1, because 0 means no pattern."""
-        length = self.integer("getpatternlen", number)
-        return np.array([self.number("getpatternvalue", number, period + 1) for period in range(length)])
+        multipliers = np.empty(self.integer("getpatternlen", number))
+        value = ctypes.c_double()
+        address = ctypes.byref(value)
+        for period in range(len(multipliers)):  # thousands, so not through `call`
+            self._library.EN_getpatternvalue(self._handle, number, period + 1, address)
+            multipliers[period] = value.value
+        return multipliers
 
     def set_pattern(self, number: int, multipliers: Sequence[float] | Floats) -> None:
         values = np.ascontiguousarray(multipliers, dtype=float)

@@ -36,7 +36,7 @@ _WAIT_SHARE = 1 / 6  # of the time since learning began
 _LONGEST_WAIT = 12 * 3600.0  # s
 _FIRST_MOMENTS = 24  # in one calibration, for the first day
 _LATER_MOMENTS = 12
-_LARGE_NETWORK = 5000  # nodes; its first run is long enough with loading the file
+_LARGE_NETWORK = 500  # nodes; its first run is long enough with loading the file
 _SHIFT_SHOWN = WEEK  # s for which a logger that has shifted is named
 _LEAST_SHIFT_DEVIATION = 0.1  # m
 

@@ -37,8 +37,9 @@ from service.worker.quality.saved_fit import STATE_KEY, SavedFit, state_identity
 from service.worker.quality.site_conditions import SiteConditions, resolve
 from service.worker.stage import Context, LiveModel, Stage
 
-_PIECE = 0.3  # s of work in one run, so that questions do not wait long
-_PIECE_PER_NODE = 2e-4  # s more, since a step on a large network takes longer
+# Seconds of work in one run, so that questions do not wait long. A step on a large network takes longer.
+_PIECE_PER_NODE = 1.2e-4
+_LEAST_PIECE = 0.09
 
 
 class _Running(NamedTuple):
@@ -70,8 +71,8 @@ class QualityStage(Stage):
 
     def run(self, context: Context) -> None:
         now, self._quality = int(context.now), None
-        allowed = math.inf if context.is_replay else _PIECE + _PIECE_PER_NODE * len(self.model.original.node_ids)
-        deadline = time.process_time() + allowed
+        piece = max(_PIECE_PER_NODE * len(self.model.original.node_ids), _LEAST_PIECE)
+        deadline = math.inf if context.is_replay else time.process_time() + piece
 
         def has_time() -> bool:
             return time.process_time() < deadline
@@ -80,9 +81,11 @@ class QualityStage(Stage):
         transport, tasks = self._started(context, now)
         self._advance(context, transport, has_time)
         is_current = transport.live.time == now
+        has_just_caught_up = is_current and not self._has_caught_up
         self._has_caught_up |= is_current
         context.more |= not is_current or tasks.work(context.history, now, has_time)
-        self._publish(context, transport, tasks, is_current)
+        if not context.is_continued or not context.more or has_just_caught_up:
+            self._publish(context, transport, tasks, is_current)
         fit = tasks.fit
         if fit is not self._saved and (fit.rates or fit.tthm.fitted or self._saved):
             context.store.state.save(STATE_KEY, self._identity, fit.to_stored())
