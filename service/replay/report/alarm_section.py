@@ -38,7 +38,20 @@ def _counts(words: Words, episodes: Sequence[Episode], span: float) -> Markup:
         if span >= _WEEK
         else None
     )
-    return tag("p", sentence, " ", rate)
+    origin = words.say("They come from the readings as recorded, not from the pressures with Farpoint in control.")
+    return tag("p", sentence, " ", rate, " ", origin)
+
+
+def _of_each_kind(gravest_first: Sequence[Episode]) -> list[Episode]:
+    """The kinds take turns, so that an alarm that rose every day does not crowd out one that rose once."""
+    seen: Counter[tuple[str, str]] = Counter()
+    turns = []
+    for episode in gravest_first:
+        kind = episode["code"], episode["subject"]
+        turns.append((seen[kind], episode))
+        seen[kind] += 1
+    turns.sort(key=lambda turn: turn[0])
+    return [episode for _, episode in turns[:_MOST_LISTED]]
 
 
 def _listing(words: Words, episodes: Sequence[Episode], record_end: float) -> Iterator[Content]:
@@ -61,9 +74,9 @@ def _listing(words: Words, episodes: Sequence[Episode], record_end: float) -> It
 
     ranks = list(Priority)
     gravest = sorted(episodes, key=lambda episode: (ranks.index(episode["priority"]), -length_of(episode)))
-    headers = [words.say("Rose"), words.say("Lasted"), words.say("Priority"), words.say("What happened")]
-    rows = map(row, sorted(gravest[:_MOST_LISTED], key=start_of))
+    headers = [words.say("Raised"), words.say("Lasted"), words.say("Priority"), words.say("What happened")]
+    rows = map(row, sorted(_of_each_kind(gravest), key=start_of))
     yield table(words.say("Alarms that would have risen"), headers, rows)
     if len(episodes) > _MOST_LISTED:
-        note = words.say("These are the {count} most urgent and longest. --json lists them all.", count=_MOST_LISTED)
+        note = words.say("These {count} are the longest of each kind. --json lists them all.", count=_MOST_LISTED)
         yield tag("p.note", note)

@@ -104,8 +104,8 @@ def chart(title: str, x: Axis, y: Axis, layers: Sequence[Layer], x_title: str | 
     stretched = tag("svg", shapes, viewBox=f"0 0 {_SIZE} {_SIZE}", preserveAspectRatio="none")
     plot = tag("svg.plot", _grid(x, y), stretched, role="img", aria_label=title)
     keys = [tag("span", tag(f"i.{layer.shape}.{layer.style}"), layer.label) for layer in layers if layer.label]
-    legend = tag("div.legend", keys, x_title and tag("span.x-title", x_title))
-    return tag("figure", tag("figcaption", title), tag("div.frame", plot), legend)
+    under_axis = x_title and tag("div.x-title", x_title)
+    return tag("figure", tag("figcaption", title), tag("div.frame", plot), under_axis, tag("div.legend", keys))
 
 
 def _grid(x: Axis, y: Axis) -> Iterator[Content]:

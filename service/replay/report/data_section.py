@@ -12,7 +12,9 @@ _WORST_TAGS = 8  # that are shown of a longer list
 
 def data_section(words: Words, record: ReportRecord) -> Markup:
     coverages = {name: each.coverage(record.start, record.end) for name, each in record.tags.items()}
-    shown = list(coverages)
+    absent = [name for name, coverage in coverages.items() if not coverage.good]
+    sampled = [name for name, coverage in coverages.items() if coverage.good]
+    shown = sampled
     if len(shown) > _MOST_TAGS:
         shown = sorted(shown, key=lambda name: (coverages[name].share_covered, coverages[name].good))[:_WORST_TAGS]
     span = Axis(low=record.start, high=record.end, ticks=())
@@ -20,9 +22,9 @@ def data_section(words: Words, record: ReportRecord) -> Markup:
         words.say("Tag"),
         words.say("Samples"),
         words.say("Bad"),
-        words.say("Every"),
+        words.say("Interval"),
         words.say("Covered"),
-        words.say("Gaps, from start to end"),
+        words.say("Timeline, with gaps dark"),
         words.say("Longest gap"),
     ]
     extent = words.say(
@@ -34,8 +36,10 @@ def data_section(words: Words, record: ReportRecord) -> Markup:
         zone=record.config.timezone,
     )
     notes = [words.say("A gap is over 15 minutes, and over three of the tag's usual intervals, with no good sample.")]
-    if len(shown) < len(coverages):
-        notes += [" ", words.say("Of {count} tags, those with the least coverage are shown.", count=len(coverages))]
+    if len(shown) < len(sampled):
+        notes += [" ", words.say("Of {count} tags, those with the least coverage are shown.", count=len(sampled))]
+    if absent:
+        notes += [" ", words.say("These tags have no good sample: {names}.", names=", ".join(absent))]
     rows = [_row(words, span, name, coverages[name]) for name in shown]
     title = words.say("The data")
     return tag("section", tag("h2", title), tag("p", extent), table(title, headers, rows), tag("p.note", notes))

@@ -15,6 +15,7 @@ from service.units import parse_unit
 
 _MOST_LOGGERS = 10  # listed, the worst first
 _MOST_PARAMETERS = 14
+_POOR_FIT = 2.0  # m of error at the loggers, far more than a leak moves them
 _DOUBTED_STATES = ("shifted", "suspect")
 
 
@@ -39,7 +40,7 @@ class ModelSection:
             key_figure(
                 words.say("Error at the loggers"),
                 pressure(error, self._pressure_unit, 1),
-                words.say("each predicted from the others"),
+                words.say("each logger predicted from the others"),
             ),
             key_figure(
                 words.say("Leaks reported"),
@@ -47,18 +48,26 @@ class ModelSection:
                 words.say("still running at the end: {count}", count=len(running)),
             ),
             key_figure(
-                words.say("Water lost to them"),
+                words.say("Water lost to these leaks"),
                 f"{significant(sum(leak.lost_m3 or 0.0 for leak in leaks), 2)} m³",
                 words.say("at the end, {flow}", flow=flow(sum(running), self._flow_unit)),
             ),
         ]
-        return tag("div", tag("h3", words.say("The network model")), tag("div.figures", figures))
+        parts = [tag("h3", words.say("The network model")), tag("div.figures", figures)]
+        if error is not None and error > _POOR_FIT:
+            caution = words.say(
+                "The model fits the loggers poorly, so do not rely on what it says of leaks. Check the tags' units, "
+                "the loggers' elevations and the network file."
+            )
+            parts.append(tag("p.warning", caution))
+        return tag("div", parts)
 
     def sections(self, words: Words, times: Axis, warnings: list[str]) -> Iterator[Content]:
         yield tag("section", tag("h2", words.say("Leaks")), self._leak_map(words), self._leak_table(words))
         yield tag(
             "section",
             tag("h2", words.say("The model's fit")),
+            tag("p", words.say("The replay gave these warnings.")) if warnings else None,
             [tag("p.warning", warning, lang="en") for warning in warnings],
             self._error_chart(words, times),
             tag("div.whole", self._logger_table(words)),
@@ -100,7 +109,7 @@ class ModelSection:
             LeakKind.OPEN_VALVE: words.say("valve open"),
         }
         where = words.say(
-            "{length} m of main around {pipe}, with a chance of {chance}",
+            "{length} m of main around {pipe}, {chance} likely to hold it",
             length=significant(leak.area.length_m, 2),
             pipe=leak.pipe,
             chance=percent(leak.area.probability),
@@ -156,10 +165,10 @@ class ModelSection:
             for value in (logger.last.offset, logger.last.offset_low, logger.last.offset_high)
         )
         states = {
-            "ok": words.say("sound"),
+            "ok": words.say("normal"),
             "shifted": tag("span.medium", "◆ ", words.say("its zero has shifted")),
             "suspect": tag("span.medium", "◆ ", words.say("disagrees with the others")),
-            "silent": words.say("silent"),
+            "silent": words.say("no reading"),
         }
         return [
             node,

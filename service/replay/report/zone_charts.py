@@ -11,7 +11,6 @@ from service.replay.report.charts import Axis, Layer, Style, chart, envelope_lay
 from service.replay.report.markup import Markup
 from service.replay.report.words import Words, unit_name
 from service.replay.report.zone_record import DAY_SLOTS, Comparison, EndPointRecord, Pressures, ZoneRecord
-from service.results.leakage import Leakage, LeakageFigures
 from service.units import Unit
 
 _LEAST_PRESSURE_SPAN = 4.0  # m, so that noise does not look like an event
@@ -27,11 +26,6 @@ class ReportedZone:
     summary: dict[str, Any]  # as `replay --json` gives it
     pressure_unit: Unit
     flow_unit: Unit
-
-    @property
-    def measured_leakage(self) -> LeakageFigures | None:
-        leakage = self.summary["leakage"]
-        return Leakage.model_validate(leakage).measured if leakage else None
 
 
 def _pressure_chart(title: str, x: Axis, unit: Unit, layers: Sequence[Layer], x_title: str | None = None) -> Markup:

@@ -6,7 +6,8 @@ from controllers.settings import DAY
 from service.replay.report.charts import Axis
 from service.replay.report.limits import ROOM, SuggestedLimits, suggest_limits
 from service.replay.report.markup import Content, Markup, key_figure, prose, table, tag
-from service.replay.report.words import UNKNOWN, Words, flow, percent, pressure, significant
+from service.replay.report.savings import savings_figure, savings_part
+from service.replay.report.words import UNKNOWN, Words, percent, pressure
 from service.replay.report.zone_charts import (
     ReportedZone,
     end_point_chart,
@@ -15,11 +16,8 @@ from service.replay.report.zone_charts import (
     outlet_chart,
 )
 from service.replay.report.zone_record import UNDER_TARGET, Pressures
-from service.results.leakage import LeakageFigures
 from service.units import Unit
 
-_OTHER_LEAKAGE_SHARES = (0.05, 0.30)  # a tight network's, and a poor one's
-_YEAR_DAYS = 365
 _NOTABLE_SHARE = 0.01  # of the time at a limit
 _SHORT_RECORD = 6.5 * DAY  # s; less than this lacks some days of the week
 
@@ -35,14 +33,10 @@ def _low_share(pressures: Pressures) -> float:
 def zone_headline(words: Words, zone: ReportedZone) -> Markup:
     """The three figures that a manager asks for."""
     heading = tag("h3", words.say("Zone {name}", name=zone.name))
-    shed, saved = zone.summary["pressure_shed_m"], zone.summary["leakage_saved_m3_d"]
+    shed = zone.summary["pressure_shed_m"]
     ends = [zone.record.end_points[name].pressures for name in _sampled_ends(zone)]
     if shed is None or not ends:
         return tag("div", heading, tag("p.warning", words.say("The record has too few good samples of this zone.")))
-    basis = words.say("if leakage is {share} of the flow", share=percent(zone.summary["assumed_leakage_share"]))
-    if measured := zone.measured_leakage:
-        saved = shed * measured.per_metre_m3_d
-        basis = words.say("by the zone's own night flows")
     was_low = max(_low_share(end.recorded) for end in ends)
     would_be_low = max(_low_share(end.controlled) for end in ends)
     figures = [
@@ -51,15 +45,11 @@ def zone_headline(words: Words, zone: ReportedZone) -> Markup:
             pressure(abs(shed), zone.pressure_unit),
             words.say("at the outlet, on average"),
         ),
+        savings_figure(words, zone),
         key_figure(
-            words.say("Water that would be saved") if saved >= 0 else words.say("Leakage that would be added"),
-            words.say("{volume} m³ a year", volume=significant(abs(saved) * _YEAR_DAYS, 2)),
-            basis,
-        ),
-        key_figure(
-            words.say("Time over {gap} below target", gap=pressure(UNDER_TARGET, zone.pressure_unit)),
+            words.say("Time with low pressure"),
             f"{percent(was_low, 1)} → {percent(would_be_low, 1)}",
-            words.say("as recorded, and with Farpoint"),
+            words.say("as recorded → with Farpoint"),
         ),
     ]
     return tag("div", heading, tag("div.figures", figures))
@@ -80,7 +70,7 @@ def zone_section(words: Words, zone: ReportedZone, times: Axis) -> Markup:
         _pressure_notes(words, zone),
         tag("div.columns", small_charts),
         _prediction_note(words, zone),
-        tag("div.whole", _savings(words, zone)),
+        tag("div.whole", savings_part(words, zone)),
         tag("div.whole", _limits(words, zone)),
     )
 
@@ -103,18 +93,19 @@ def _pressure_table(words: Words, zone: ReportedZone, ends: list[str]) -> Markup
         words.say("Lowest"),
         words.say("Mean"),
         words.say("Highest"),
-        words.say("Over {gap} below the target", gap=pressure(UNDER_TARGET, zone.pressure_unit)),
+        words.say("Time low"),
     ]
     return table(words.say("Zone {name}", name=zone.name), headers, rows)
 
 
 def _pressure_notes(words: Words, zone: ReportedZone) -> Iterator[Content]:
     method = words.say(
-        "Lines are means, and shading runs from the least to the most. With Farpoint, each end pressure is the "
-        "recorded one, moved by as much as the outlet would have been. That takes the flow as it was, and a valve "
-        "that follows its setpoint. Only a trial in auto can prove it."
+        "The charts' lines are means, and their shading runs from the lowest to the highest. An end pressure with "
+        "Farpoint is an estimate: the recorded one, raised or lowered by as much as the outlet would have been. That "
+        "assumes the same flow, and a valve that follows its setpoint. Only a trial in auto can prove it."
     )
-    yield tag("p.note", method)
+    low = words.say("Low means more than {gap} under the target.", gap=pressure(UNDER_TARGET, zone.pressure_unit))
+    yield tag("p.note", low, " ", method)
     if zone.config.mode == "manual":
         yield tag("p.warning", words.say("This zone is set to manual mode, so its setpoint did not follow the flow."))
     held = {
@@ -137,64 +128,6 @@ def _prediction_note(words: Words, zone: ReportedZone) -> Content:
     return tag("p", sentence)
 
 
-def _savings(words: Words, zone: ReportedZone) -> Iterator[Content]:
-    saved, assumed = zone.summary["leakage_saved_m3_d"], zone.summary["assumed_leakage_share"]
-    if saved is None:
-        return
-    title = words.say("Water saved")
-    yield tag("h3", title)
-    if measured := zone.measured_leakage:
-        yield from _measured_savings(words, zone, measured)
-        return
-    share_of_flow = zone.summary["share_of_flow_saved"]
-
-    def row(share: float) -> list[Content]:
-        scale = share / assumed if assumed else 0.0  # the saving is in proportion to the leakage
-        cells = [
-            words.say("{share} (assumed)", share=percent(share)) if share == assumed else percent(share),
-            f"{significant(scale * saved, 2)} m³",
-            f"{significant(scale * saved * _YEAR_DAYS, 2)} m³",
-            percent(share_of_flow and scale * share_of_flow, 1),
-        ]
-        return [tag("b", cell) if share == assumed else cell for cell in cells]
-
-    headers = [words.say("If leakage is"), words.say("A day"), words.say("A year"), words.say("Of the flow")]
-    assumptions = words.say(
-        "This is an estimate, not a measurement. It takes leakage as a share of the mean flow of {flow}, following "
-        "the zone's mean pressure to the power {exponent}, and a year like this record. Customers' own use is taken "
-        "as unchanged, and fewer bursts are not counted.",
-        flow=flow(zone.record.flow.mean if zone.record.flow.count else None, zone.flow_unit),
-        exponent=f"{zone.summary['assumed_leakage_exponent']:g}",
-    )
-    shares = {assumed, *_OTHER_LEAKAGE_SHARES} if assumed else {assumed}
-    yield table(title, headers, map(row, sorted(shares)))
-    yield tag("p.note", assumptions)
-
-
-def _measured_savings(words: Words, zone: ReportedZone, measured: LeakageFigures) -> Iterator[Content]:
-    shed = zone.summary["pressure_shed_m"]
-    slopes = [
-        (words.say("Best estimate"), measured.per_metre_m3_d),
-        (words.say("Low end of the 95% interval"), measured.per_metre_low_m3_d),
-        (words.say("High end of the 95% interval"), measured.per_metre_high_m3_d),
-    ]
-    rows = [
-        [case, *(f"{significant(volume, 2)} m³" for volume in (slope, slope * shed, slope * shed * _YEAR_DAYS))]
-        for case, slope in slopes
-    ]
-    headers = [words.say("Case"), words.say("A day, for each metre"), words.say("A day"), words.say("A year")]
-    assumptions = words.say(
-        "From {nights} nights at differing pressures, leakage is {share} of the flow ({low} to {high}). The saving "
-        "takes each metre shed as worth the same, and a year like this record. Fewer bursts are not counted.",
-        nights=measured.nights,
-        share=percent(measured.share),
-        low=percent(measured.share_low),
-        high=percent(measured.share_high),
-    )
-    yield table(words.say("Water saved"), headers, rows)
-    yield tag("p.note", assumptions)
-
-
 def _limits(words: Words, zone: ReportedZone) -> Iterator[Content]:
     title = words.say("Suggested limits")
     yield tag("h3", title)
@@ -203,6 +136,9 @@ def _limits(words: Words, zone: ReportedZone) -> Iterator[Content]:
         return
     headers = [words.say("Key"), words.say("Configured"), words.say("Suggested"), words.say("Why")]
     yield table(title, headers, _limit_rows(words, zone, limits))
+    if zone.config.fallback < limits.most_need:
+        too_low = words.say("The configured fallback is under what the zone needed at peak demand, margin included.")
+        yield tag("p.warning", too_low)
     highest = zone.record.outlet.recorded.trend.whole().high
     if limits.maximum > highest:
         caution = words.say(
@@ -212,7 +148,10 @@ def _limits(words: Words, zone: ReportedZone) -> Iterator[Content]:
         yield tag("p.warning", caution)
     if zone.record.needs.total < _SHORT_RECORD:
         yield tag("p.warning", words.say("The record is shorter than a week, so it may lack the week's peak."))
-    yield tag("p.note", words.say("Raise the fallback if the record lacks the year's highest demand."))
+    yield tag(
+        "p.note",
+        words.say("The suggestions are rounded. Raise the fallback if the record lacks the year's highest demand."),
+    )
 
 
 def _rate(metres_a_second: float | None, unit: Unit) -> str:
@@ -223,20 +162,24 @@ def _limit_rows(words: Words, zone: ReportedZone, limits: SuggestedLimits) -> It
     config, unit = zone.config, zone.pressure_unit
     room, least, most = (pressure(value, unit) for value in (ROOM, limits.least_need, limits.most_need))
     reasons = {
-        "minimum": words.say("{room} under the least that the zone needed, {need}.", room=room, need=least),
-        "fallback": words.say(
-            "{room} over the most that it needed in 99.9% of the time, {need}.", room=room, need=most
+        "minimum": words.say(
+            "{room} under {need}, the lowest outlet pressure that the zone needed.", room=room, need=least
         ),
+        "fallback": words.say("{room} over {need}, which was enough for 99.9% of the time.", room=room, need=most),
         "maximum": words.say("The fallback, and {fire} more for a fire.", fire=pressure(config.fire.raise_by, unit)),
     }
     for key, reason in reasons.items():
         configured, suggested = getattr(config, key), getattr(limits, key)
         yield [tag("code", key), pressure(configured, unit), tag("b", pressure(suggested, unit)), prose(reason)]
     rate_reasons = {
-        "max_rise": words.say("At least twice as fast as the need rose, and fast enough for a hydrant."),
-        "max_fall": words.say("At least twice as fast as the need fell."),
+        "max_rise": words.say("At least twice as fast as the needed pressure rose, and fast enough for a hydrant."),
+        "max_fall": words.say("At least twice as fast as the needed pressure fell."),
     }
     for key, reason in rate_reasons.items():
         configured, suggested = getattr(config, key), getattr(limits, key)
-        why = words.say("The rows are too far apart to show how fast the need moves.") if suggested is None else reason
+        why = (
+            words.say("The samples are too far apart to show how fast the needed pressure changes.")
+            if suggested is None
+            else reason
+        )
         yield [tag("code", key), _rate(configured, unit), tag("b", _rate(suggested, unit)), prose(why)]

@@ -7,13 +7,17 @@ import random
 import re
 import subprocess
 import sys
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from xml.etree import ElementTree
+from zoneinfo import ZoneInfo
 
 import pytest
 
 import service.replay.report
+from service.replay.report.alarm_section import alarm_section
+from service.replay.report.words import Words
 from tests.support.browser import (
     PANEL,
     PHONE,
@@ -29,6 +33,9 @@ from tests.support.small_networks import VALVE_LINE, far_pressure
 NAME = "<script>&amp;{0}"
 STEP = 5  # min
 OUTLET = 55.0
+LOWERED_OUTLET = 47.0
+LOW_FALLBACK = 45  # m
+LEAKAGE_PER_METRE = 0.0001  # m³/s
 PLACES = "inlet 5 0\noutlet 10 0\nmiddle 20 0\n"
 
 
@@ -53,8 +60,9 @@ def write_history(folder, days):
     (folder / "history.csv").write_text("\n".join(lines))
 
 
-def write_station(folder):
+def write_station(folder, fallback=50):
     config = CONFIG.replace('"kPa"', '"m"').replace("zones.line", f'zones."{NAME}"').replace('"60 s"', '"5 min"')
+    config = config.replace('fallback = "50 m"', f'fallback = "{fallback} m"')
     (folder / "station.toml").write_text(config.replace("[model]", '[model]\ninterval = "1 h"'))
     (folder / "network.inp").write_text(VALVE_LINE + PLACES)
 
@@ -118,6 +126,52 @@ def test_the_water_saved_is_the_summarys_and_follows_the_share_that_leaks(folder
     assert rows["15% (assumed)"] == pytest.approx([saved, 365 * saved], rel=0.05)
     assert rows["30%"] == pytest.approx([2 * saved, 730 * saved], rel=0.05)
     assert "to the power 1.15" in text_of(article(folder))
+    assert "assuming 15% leakage" in text_of(article(folder))
+    assert "Leakage could not be measured: the record has fewer than ten nights." in text_of(article(folder))
+
+
+@pytest.fixture(scope="module")
+def lowered(tmp_path_factory):
+    """Four weeks, with the outlet lowered half way, and leakage in proportion to the zone's mean pressure."""
+    write_station(made := tmp_path_factory.mktemp("lowered"), LOW_FALLBACK)
+    noise, lines = random.Random(1), ["time,flow,outlet,far"]
+    for minute in range(0, 28 * 1440, 30):
+        outlet = OUTLET if minute < 14 * 1440 else LOWERED_OUTLET
+        use = 2 * demand_at(minute - 200) * noise.gauss(1, 0.02)
+        flow = use
+        for _ in range(5):
+            end = far_pressure(outlet, flow / 2)
+            flow = use + LEAKAGE_PER_METRE * (outlet + end) / 2
+        time = datetime.fromtimestamp(MONDAY + 60 * minute, UTC).isoformat()
+        lines.append(f"{time},{1000 * flow:.3f},{outlet},{end + noise.gauss(0, 0.03):.3f}")
+    (made / "history.csv").write_text("\n".join(lines))
+    (made / "summary.json").write_text(json.dumps(replay(made)))
+    return made
+
+
+def test_measured_leakage_replaces_the_assumption_and_its_interval_holds_the_true_saving(lowered):
+    shed = json.loads((lowered / "summary.json").read_text())["zones"][0]["pressure_shed_m"]
+    rows = {row[0]: numbers_in(row[1:]) for row in rows_of(article(lowered))}
+    low, best, high = (rows[case][-1] for case in ("Low (95%)", "Best estimate", "High (95%)"))
+    true_saving = LEAKAGE_PER_METRE * shed * 365 * 86400
+    assert low <= true_saving <= high
+    assert best == pytest.approx(true_saving, rel=0.15)
+    text = text_of(article(lowered))
+    assert f"{best:,.0f} m³ a year{low:,.0f} to {high:,.0f}, from measured leakage" in text
+    assert "Measured from 28 nights" in text
+    assert "assuming" not in text
+
+
+def test_an_alarm_that_rose_every_day_does_not_crowd_out_one_that_rose_once():
+    def episode(code, priority, day):
+        raised, cleared = (datetime.fromtimestamp(MONDAY + 86400 * day + at, UTC).isoformat() for at in (0, 3600))
+        times = {"raised_at": raised, "cleared_at": cleared}
+        return {"code": code, "subject": "line", "priority": priority, "message": code, "parameters": {}, **times}
+
+    episodes = [*(episode("low_pressure", "high", day) for day in range(30)), episode("flow_step", "low", 3)]
+    section = alarm_section(Words("en", ZoneInfo("UTC")), episodes, MONDAY, MONDAY + 30 * 86400)
+    listed = Counter(row[-1] for row in rows_of(ElementTree.fromstring(section))[1:])
+    assert listed == {"low_pressure": 19, "flow_step": 1}
 
 
 def test_the_suggested_limits_lie_just_outside_what_the_zone_needs(folder):
@@ -126,6 +180,12 @@ def test_the_suggested_limits_lie_just_outside_what_the_zone_needs(folder):
     assert suggested["fallback"][0] == pytest.approx(need_at(720) + 2.25, abs=0.7)
     assert suggested["maximum"][0] == suggested["fallback"][0] + 10
     assert (suggested["max_rise"], suggested["max_fall"]) == ([5.0], [1.0])
+
+
+def test_it_warns_of_a_fallback_that_is_under_the_peaks_need(folder, lowered):
+    assert LOW_FALLBACK < need_at(720) < 50
+    assert "fallback is under" not in text_of(article(folder))
+    assert "fallback is under" in text_of(article(lowered))
 
 
 def test_it_lists_the_alarm_in_both_languages_and_names_stay_text(folder):
@@ -139,8 +199,21 @@ def test_with_the_model_it_has_the_fit_and_a_map(folder):
     english = article(folder)
     assert {"Leaks", "The model's fit"} <= {text_of(heading) for heading in english.iter("h2")}
     assert "No leak showed in the readings." in text_of(english)
+    assert "fits the loggers poorly" not in text_of(english)
     (drawing,) = (each for each in english.iter("svg") if each.get("aria-label") == "Map of the network")
     assert sum(path.get("d").count("M") for path in drawing.iter("path") if path.get("class") == "pipe") == 4
+
+
+def test_it_names_a_tag_with_no_sample_and_warns_of_a_model_that_does_not_fit(tmp_path):
+    write_station(tmp_path)
+    write_history(tmp_path, days=0.2)
+    station = tmp_path / "station.toml"
+    config = station.read_text().replace("[tags]", '[tags]\nspare = { unit = "m" }')
+    config = config.replace('far = { unit = "m" }', 'far = { unit = "psi" }')
+    station.write_text(config.replace('pressures = { far = "far" }', 'pressures = { far = "far", middle = "spare" }'))
+    replay(tmp_path, "--model", "model")
+    assert "These tags have no good sample: spare." in text_of(article(tmp_path))
+    assert "The model fits the loggers poorly" in text_of(article(tmp_path))
 
 
 def test_a_record_too_short_to_tell_anything_says_so_in_the_makers_language(tmp_path):
