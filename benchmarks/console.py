@@ -33,6 +33,26 @@ _ZOOMING = """async () => {
   return [moving, resting];
 }"""
 
+# The time from moving the slider to a stored snapshot until that is drawn, several times over.
+_SLIDING = """async () => {
+  const slider = document.querySelector(".time-slider input");
+  const panel = document.querySelector(".panel");
+  async function slideTo(value, isPast) {
+    const started = performance.now();
+    slider.value = value;
+    slider.dispatchEvent(new Event("input"));
+    while (panel.textContent.includes("As it was") !== isPast) await new Promise(requestAnimationFrame);
+    await new Promise(requestAnimationFrame);
+    return performance.now() - started;
+  }
+  const times = [];
+  for (let turn = 0; turn < 7; turn++) {
+    times.push(await slideTo(0, true));
+    await slideTo(slider.max, false);
+  }
+  return times;
+}"""
+
 
 def measure(full: bool) -> Iterator[Figure]:
     if not shutil.which("chromium"):
@@ -41,6 +61,7 @@ def measure(full: bool) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         with served(line_station(Path(folder), text, CONFIG.split("inflow =")[0])) as api:
             api.wait_for("/network/map/values", lambda body: body["age_h"])
+            api.wait_for("/network/map/snapshots", lambda body: body["items"])
             api.station.worker.__exit__()  # the browser is not usually on the station's own box
             yield from _frames(api.url)
         results = api.station.worker.results
@@ -54,9 +75,11 @@ def _frames(url: str) -> Iterator[Figure]:
         page.wait_for_selector(".map-legend .scale")
         page.wait_for_timeout(1000)
         moving, resting = map(np.diff, page.evaluate(_ZOOMING))
+        slider_steps = page.evaluate(_SLIDING)
     note = f"95th percentile {np.percentile(moving, 95):.0f}"
     yield Figure("BWSN2's map while zooming: median frame", float(np.median(moving)), "ms", 2 * _FRAME, note=note)
     yield Figure("BWSN2's map: drawing it afresh, at rest", float(resting.max()), "ms")
+    yield Figure("BWSN2's time slider: a step, fetched and drawn", float(np.median(slider_steps)), "ms")
 
 
 def _history_size(folder: Path, text: str, hydraulics: HydraulicState, quality: NodeQuality) -> Figure:
