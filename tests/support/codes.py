@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from controllers.guard import Bound, Reason
+from controllers.leakage import Unknown as UnknownLeakage
 from controllers.modes import Mode
 from controllers.signals import Fault, Limit, Symptom
 from models.calibration.choices import Unknown
@@ -37,6 +38,7 @@ WORDED_IN_SCRIPTS = [
     ("pages/overview.js", Reason),
     ("pages/quality-dose.js", DoseBound),
     ("pages/quality.js", MonitorTrouble),
+    ("pages/zone-leakage.js", UnknownLeakage),
 ]
 _WORDED_AS_TERMS = (Bound, Mode, ModeReason, Override, Priority, RateOrigin, Reason, Symptom, Unknown)
 # By the source of each code that is put together while running: what it can come to.

@@ -5,7 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from service.results.leakage import Leakage
 from service.simulator.messages import Mishap
+from tests.support import leaking_zone
 from tests.support.browser import (
     PANEL,
     PHONE,
@@ -96,6 +98,33 @@ def test_the_sum_adds_up_and_the_trends_change_span(visit, api):
     assert len(asked.value.json()["items"]) > 20
 
 
+def test_the_water_saved_says_whether_its_leakage_is_assumed_or_measured(visit, api):
+    page = visit(api.url)
+    expect(page.locator("[data-zone=hill]")).to_contain_text("assuming 15% leakage")
+
+    # The demo is only a day old, so one zone's answer is given what four weeks' nights measure.
+    estimator, true_share = leaking_zone.live(0.25, 1.0, leaking_zone.switched(14), days=28, seed=1)
+    leakage = Leakage.of(estimator.estimate)
+    shed = 5  # m
+    zones = api.get("/zones")
+    (hill,) = (zone["worth"] for zone in zones if zone["name"] == "hill")
+    hill["leakage"] = leakage.model_dump(mode="json")
+    hill["leakage_saved_m3_d"] = shed * leakage.measured.per_metre_m3_d
+    page.route("**/api/v1/zones", lambda route: route.fulfill(json=zones))
+
+    note = page.locator("[data-zone=hill] small", has_text="from measured leakage")
+    interval = [shed * leakage.measured.per_metre_low_m3_d, shed * leakage.measured.per_metre_high_m3_d]
+    assert [float(each) for each in re.findall(r"[\d.]+", note.inner_text())] == pytest.approx(interval, rel=0.05)
+    go_to(page, "leaks")
+    measured = page.locator("[data-leakage=hill]")
+    expect(measured).to_contain_text("Measured from 28 nights")
+    share, low, high = map(int, re.findall(r"(\d+)%", measured.locator("dd").first.inner_text()))
+    assert low < share < high
+    assert low < 100 * true_share < high
+    expect(page.locator("[data-leakage=valley]")).to_contain_text("15% of the flow leaks. Measuring it takes ten")
+    assert_whole(page)
+
+
 def test_a_trend_gives_its_values_under_the_cursor_and_the_head_loss_has_its_curve(visit, api):
     page = visit(api.url)
     trend = page.locator(".figure", has_text="End pressure (m)")
@@ -104,7 +133,9 @@ def test_a_trend_gives_its_values_under_the_cursor_and_the_head_loss_has_its_cur
     expect(trend.locator(".chart-legend")).to_have_text(
         re.compile(r"Measured2\d\.\dPredicted2\d\.\dTarget25\.0.+:\d\d")
     )
-    expect(page.locator(".figure", has_text="Head loss to valley")).to_contain_text(re.compile("Last day.*Learned95%"))
+    expect(page.locator(".figure", has_text="Head loss to valley")).to_contain_text(
+        re.compile("Last day.*Learned curve95%")
+    )
 
 
 def test_an_action_asks_for_a_token_and_a_confirmation_and_is_audited_and_marked(visit, api):
@@ -156,7 +187,7 @@ def test_a_zone_in_shadow_mode_says_whether_it_is_ready(operator, api):
     confirm(page)
     panel = zone.locator(".readiness")
     expect(panel.locator("tr", has_text="Range of flow")).to_contain_text(re.compile(r"good.*From [\d.]+ L/s to"))
-    for item in ("The sensor answers", "The sensor's delay", "Prediction error", "The PLC's heartbeat"):
+    for item in ("The sensor responds", "The sensor's delay", "Prediction error", "The PLC's heartbeat"):
         expect(panel).to_contain_text(item)
     expect(panel.locator(".badge")).to_have_text(
         "✓ Yes" if api.get("/zones/hill/readiness")["is_ready"] else "◆ Not yet"
@@ -201,7 +232,7 @@ def test_each_sensor_is_drawn_against_the_model_with_its_band_and_offset(visit, 
     figure.locator(".u-over").hover()
     expect(figure).to_contain_text("Modelled0.00")
     go_to(page, "quality")
-    expect(page.locator(".figure", has_text="hill-7-8 · mean gap")).to_contain_text("MeasuredModelled")
+    expect(page.locator(".figure", has_text="hill-7-8 (mg/L) mean error")).to_contain_text("MeasuredModelled")
 
 
 def test_calibration_is_rolled_back_and_released(operator, api):
@@ -255,7 +286,7 @@ def test_the_demos_buttons_and_an_alarms_life(operator, api):
         for button, fields, state in (
             ("Acknowledge", {}, "acknowledged by demo"),
             ("Shelve", {"hours": 9}, "shelved until"),
-            ("Unshelve", {}, "new"),
+            ("Unshelve", {}, "not acknowledged"),
         ):
             press(alarm, button)
             confirm(page, **fields)
@@ -263,6 +294,9 @@ def test_the_demos_buttons_and_an_alarms_life(operator, api):
         go_to(page, "overview")
         expect(page.locator("[data-zone=valley] .stale")).to_be_visible()
         expect(page.get_by_role("group", name="Marked on the trends")).to_contain_text("▲ There is no link to the PLC")
+        go_to(page, "leaks")
+        expect(page.locator(".panel")).to_contain_text(re.compile("new leak would not be seen|search is paused"))
+        go_to(page, "overview")
     finally:
         set_mishap(api, "stopped-plc", False)
     expect(page.locator("[data-zone=valley] .badge")).to_have_text("auto")

@@ -110,6 +110,17 @@ def test_the_slider_shows_an_earlier_time_and_comes_back(page):
     expect(page.locator(".map-legend")).not_to_contain_text("below target")
 
 
+def test_a_time_before_the_chosen_quantity_was_known_shows_pressure_on_its_own_scale(page):
+    scale = page.locator(".map-legend .scale")
+    pressure_steps = scale.get_attribute("aria-label")
+    press(page, "Water age")
+    expect(page.locator(".map-legend b")).to_contain_text("Water age")
+    page.get_by_role("slider").press("Home")
+    expect(page.locator(".panel")).to_contain_text("so pressure is shown")
+    expect(scale).to_have_attribute("aria-label", pressure_steps)
+    expect(page.get_by_role("button", name="Pressure", exact=True)).to_have_attribute("aria-pressed", "true")
+
+
 def test_the_worst_values_are_the_darkest(page):
     shades = page.evaluate(
         """async () => {

@@ -11,6 +11,9 @@ const DONE = "done";
 /** Fires "change" when a dialog has closed, so that the page is read again at once. */
 export const changed = new EventTarget();
 
+/** The frame keeps this current. A page's buttons may have been drawn before the operator signed in. */
+export const session = { role: null };
+
 export function field(label, name, attributes = {}) {
   return h("label", label, h("input", { name, required: true, ...attributes }));
 }
@@ -87,8 +90,8 @@ export function signIn({ needsOperator = false } = {}) {
   return ask({ title: t("Sign in"), content, confirm: t("Sign in"), act });
 }
 
-export async function change(status, { title, content, act }) {
-  const isOperator = status.caller.role === "operator" || (await signIn({ needsOperator: true }));
+export async function change({ title, content, act }) {
+  const isOperator = session.role === "operator" || (await signIn({ needsOperator: true }));
   if (!isOperator) return;
   let isSaved = true;
   async function actAndNote(values) {

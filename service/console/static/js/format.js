@@ -44,6 +44,8 @@ export const unitName = (unit) => unit.name.replace("m3", "m³");
 
 export const withUnit = (text, name) => (text === UNKNOWN ? text : `${text} ${name}`);
 
+export const withoutUnit = (text) => text.split(" ")[0];
+
 export const pressureDecimals = (unit) => Math.max(Math.ceil(Math.log10(unit.factor / FINEST_HEAD)), 0);
 
 /** Enough to show a tenth of a litre a second. */

@@ -2,7 +2,7 @@
 
 import { Refusal, Unanswered, hasRun, poll, setToken } from "./api.js";
 import { showMishaps } from "./demo.js";
-import { changed, signIn } from "./dialogs.js";
+import { changed, session, signIn } from "./dialogs.js";
 import { h, show } from "./dom.js";
 import { moment, seconds, station } from "./format.js";
 import { language, switchLanguage, t } from "./language.js";
@@ -87,6 +87,7 @@ async function readState() {
 }
 
 function showState(isForced) {
+  session.role = state.status.caller.role;
   station.timezone = state.status.timezone;
   station.pressureUnit = modelUnits.pressure_unit;
   station.flowUnit = modelUnits.flow_unit;

@@ -57,10 +57,12 @@ export const claimsAttention = (alarm) => alarm.active && !alarm.shelved_until &
 
 function alarmAnswer(status, alarms) {
   const first = alarms.find(claimsAttention);
-  const counts = { active: status.active_alarms, waiting: status.unacknowledged_alarms };
-  if (first) return { priority: first.priority, text: t("{active} active, {waiting} new", counts) };
-  return counts.waiting ? { priority: "low", text: t("{waiting} to acknowledge", counts) } : { text: t("None") };
+  if (first) return { priority: first.priority, text: t("{count} active", { count: status.active_alarms }) };
+  return status.unacknowledged_alarms ? { priority: "low", text: t("None active") } : { text: t("None") };
 }
+
+const alarmLabel = ({ unacknowledged_alarms: count }) =>
+  count ? t("Alarms: {count} to acknowledge", { count }) : t("Alarms");
 
 const linkAnswer = ({ link }) => (link.connected ? { text: t("Connected") } : { priority: "high", text: t("Lost") });
 
@@ -73,8 +75,8 @@ export function summary({ status, zones, alarms, quality, network }) {
     zones.length
       ? tile("overview", t("Pressure"), pressureAnswer(zones))
       : tile("network", t("Pressure"), modelledPressureAnswer(network)),
-    tile("quality", quality?.warming_up ? t("Water, provisional") : t("Water"), waterAnswer(status, quality)),
+    tile("quality", quality?.warming_up ? t("Water, provisional") : t("Water, modelled"), waterAnswer(status, quality)),
     tile("log", t("PLC link"), linkAnswer(status)),
-    tile("alarms", t("Alarms"), alarmAnswer(status, alarms)),
+    tile("alarms", alarmLabel(status), alarmAnswer(status, alarms)),
   ];
 }

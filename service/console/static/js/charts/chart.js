@@ -137,14 +137,17 @@ export function chart({ title, series, decimals = 1, xLabel, leastSpan = 0, from
 
   return {
     element: h("div.figure", heading, holder, legend),
-    /** `span` is the range of x, by default that of the rows. `marks` and `periods` are as in marks.js. */
-    draw(rows, { span, marks = [], periods = [], newTitle = title } = {}) {
+    /**
+     * `span` is the range of x, by default that of the rows. `marks` and `periods` are as in marks.js.
+     * A `remark` follows the title.
+     */
+    draw(rows, { span, marks = [], periods = [], newTitle = title, remark = null } = {}) {
       const sorted = rows.filter((row) => isKnown(row.x)).sort((one, other) => one.x - other.x);
       shown = { rows: sorted, marks, periods };
       const column = (key) => sorted.map((row) => (isKnown(row[key]) ? row[key] : null));
       plot.setData([column("x"), ...lines.map(({ key }) => column(key))], !span);
       if (span) plot.setScale("x", { min: span[0], max: span[1] });
-      show(heading, newTitle);
+      show(heading, newTitle, remark && [" ", h("small", remark)]);
       holder.setAttribute("aria-label", sorted.length ? newTitle : `${newTitle}: ${t("No data.")}`);
       showLegend();
     },

@@ -4,9 +4,13 @@
 import { COLOURS, FONT_FAMILY } from "../colours.js";
 
 export const MARK_STRIP = 15; // px above the plot, for the signs
+const SIGN_WIDTH = 10; // px
 const NEAR = 6; // px within which the cursor is on a mark
 
 const canvasX = (plot, time) => plot.valToPos(time, "x", true);
+
+/** The most urgent is the lowest. */
+const rankOf = ({ priority }) => ["high", "medium", "low", undefined].indexOf(priority);
 
 function setFont(pen, size) {
   pen.font = `${size * devicePixelRatio}px ${FONT_FAMILY}`;
@@ -39,12 +43,15 @@ export function drawMarks(plot, marks) {
   pen.textBaseline = "bottom";
   pen.lineWidth = devicePixelRatio;
   pen.setLineDash([2 * devicePixelRatio, 3 * devicePixelRatio]);
-  const alarmsOnTop = marks.toSorted((one, other) => Boolean(one.priority) - Boolean(other.priority));
-  for (const { time, sign, priority, startsPeriod } of alarmsOnTop) {
+  const signed = []; // where there is a sign already; one on top of another could not be read
+  for (const { time, sign, priority, startsPeriod } of marks.toSorted((one, other) => rankOf(one) - rankOf(other))) {
     const x = Math.round(canvasX(plot, time)) + 0.5;
     if (!(x >= box.left && x <= box.left + box.width + 1)) continue;
     pen.fillStyle = pen.strokeStyle = COLOURS[priority] ?? COLOURS.soft;
-    pen.fillText(sign, x, box.top);
+    if (signed.every((other) => Math.abs(other - x) >= SIGN_WIDTH * devicePixelRatio)) {
+      pen.fillText(sign, x, box.top);
+      signed.push(x);
+    }
     if (startsPeriod) continue;
     pen.beginPath();
     pen.moveTo(x, box.top);

@@ -14,8 +14,8 @@ import {
 } from "../format.js";
 import { t } from "../language.js";
 import { DEVIATIONS_FOR_95 } from "../map/quantities.js";
-import { SENSOR_DOUBTS, sensorKind } from "../map/sensors.js";
-import { button } from "../widgets.js";
+import { sensorKind, troubleOf } from "../map/sensors.js";
+import { button, flagged } from "../widgets.js";
 import { chart, withGaps } from "./chart.js";
 import { chartTiles } from "./tiles.js";
 
@@ -59,7 +59,7 @@ export function sensorSeries(snapshots, kinds) {
       sensors.get(keyOf(reading)).readings.push({ ...reading, time });
     }
   }
-  const isInDoubt = ({ readings }) => Boolean(SENSOR_DOUBTS[readings.at(-1).state]);
+  const isInDoubt = ({ readings }) => Boolean(troubleOf(readings.at(-1)));
   return [...sensors.values()].sort((one, other) => isInDoubt(other) - isInDoubt(one));
 }
 
@@ -70,7 +70,7 @@ function offsetWords(kind, readings) {
   if (isKnown(offset)) return t("offset {value}", worded(offset));
   const compared = readings.filter(({ measured, modelled }) => isKnown(measured) && isKnown(modelled));
   const total = compared.reduce((sum, { measured, modelled }) => sum + measured - modelled, 0);
-  return compared.length > 0 && t("mean gap {value}", worded(total / compared.length));
+  return compared.length > 0 && t("mean error {value}", worded(total / compared.length));
 }
 
 export function sensorCharts(title, note) {
@@ -79,13 +79,15 @@ export function sensorCharts(title, note) {
 
   function draw({ kind, id, readings }, sensorChart) {
     const { unit } = scaleOf(kind);
-    const newTitle = `${id} · ${offsetWords(kind, readings) || unitName(unit)}`;
+    const trouble = troubleOf(readings.at(-1));
+    const remark = trouble ? flagged("medium", trouble) : offsetWords(kind, readings);
+    const newTitle = `${id} (${unitName(unit)})`;
     sensorChart.draw(
       withGaps(
         readings.map((reading) => rowOf(reading, unit, showsDifference)),
         GAP,
       ),
-      { newTitle },
+      { newTitle, remark },
     );
   }
 

@@ -7,10 +7,11 @@
 //   highlights   [{ links, colour, width }]: a glow under some pipes, `width` px wider than they are
 //   beyond       [{ element, priority }]: outside a limit
 //   sensors      [{ element, letter, text, priority, isSilent }]
-//   markers      [{ element, symbol, text, priority, isBoxed }]: end points, leaks, the worst value
+//   markers      [{ element, symbol, text, priority, isBoxed, isClosed }]: end points, leaks, the worst value
 //   selected     an element, or null
 
 import { COLOURS } from "../colours.js";
+import { t } from "../language.js";
 import { Labels } from "./labels.js";
 import { linkAt, nodeAt } from "./network.js";
 import {
@@ -32,7 +33,7 @@ const MOST_NAMED = 14; // sources, tanks, pumps and control valves on the screen
 const MOST_SENSOR_LABELS = 16;
 const FULL_SIZE_UP_TO = 40; // symbols on the screen
 const IDS_FROM = 70; // px of typical pipe
-const BUBBLE_AWAY = 19; // px from a sensor's place to its bubble
+const BUBBLE_DISTANCES = [19, 34]; // px from a sensor's place to its bubble; the farther where it is crowded
 const BUBBLE_ANGLES = [-0.25, -0.75, 0.25, 0.75, -0.5, 0.5, 0, 1].map((turn) => turn * Math.PI);
 const BEYOND_SPACING = 11; // px; at most one sign in a square of this side
 const SAME_SITE = 12; // px
@@ -55,10 +56,10 @@ export function drawScene(pen, network, viewport, scene) {
   drawJunctions(drawing, scene.shading);
   drawBeyond(drawing, scene.beyond);
   drawDevices(drawing, links, scene.closed);
-  for (const marker of scene.markers) drawMarker(drawing, marker);
-  drawSensors(drawing, scene.sensors);
   const selected = screenPlaceOf(drawing, scene.selected);
   if (selected) drawSymbol(pen, "selection", selected);
+  for (const marker of scene.markers) drawMarker(drawing, marker);
+  drawSensors(drawing, scene.sensors);
   if (scene.areas) nameAreas(drawing, scene.areas);
   if (spacingOf(drawing) >= IDS_FROM) nameJunctions(drawing);
   drawing.labels.draw(pen);
@@ -67,6 +68,8 @@ export function drawScene(pen, network, viewport, scene) {
 
 /** The whole network on a phone has no room for names and figures. */
 const isSmall = ({ viewport }) => viewport.width < NARROW && viewport.scale < 2 * viewport.whole;
+
+const isSameSite = (one, other) => Math.hypot(one.x - other.x, one.y - other.y) < SAME_SITE;
 
 /** Null for an element that is off the screen, or has no place. */
 function screenPlaceOf({ network, viewport }, element) {
@@ -129,7 +132,7 @@ function devicesOnScreen(drawing, links, closed) {
 function sideBySide(devices) {
   const groups = [];
   for (const device of devices.toReversed()) {
-    const isNear = ([{ point }]) => Math.hypot(point.x - device.point.x, point.y - device.point.y) < SAME_SITE;
+    const isNear = ([{ point }]) => isSameSite(point, device.point);
     const group = groups.find(isNear);
     if (group) group.push(device);
     else groups.push([device]);
@@ -159,24 +162,26 @@ function drawDevices(drawing, links, closed) {
   const named = devices.filter(({ symbol, isNamed }) => symbol !== "valve" && isNamed);
   if (isCrowded || named.length > MOST_NAMED) return;
   for (const { element, point, others } of named) {
-    const name = network.idOf(element) + (others ? ` +${others}` : "");
+    const name = others
+      ? t("{name} and {others} more", { name: network.idOf(element), others })
+      : network.idOf(element);
     labels.add(point, name, { rank: RANKS.device, colour: COLOURS.soft, gap: 13 });
   }
 }
 
-function drawMarker(drawing, { element, symbol, text, priority, isBoxed }) {
+function drawMarker(drawing, { element, symbol, text, priority, isBoxed, isClosed }) {
   const point = screenPlaceOf(drawing, element);
   if (!point) return;
   const centre = symbol === "leak" ? { x: point.x, y: point.y + 13 } : point;
   if (symbol) {
-    drawSymbol(drawing.pen, symbol, { ...point, priority, isClosed: true });
+    drawSymbol(drawing.pen, symbol, { ...point, priority, isClosed });
     drawing.labels.reserve(centre, 8);
     drawing.targets.push({ element, ...centre, radius: 9 });
   }
   if (text) drawing.labels.add(centre, text, { rank: isBoxed ? RANKS.boxed : RANKS.marker, priority, isBoxed });
 }
 
-/** Each bubble stands off from its place on a short line, on the first side that is free. */
+/** Each bubble stands off from its place on a short line, on the first side that is free. With none, only one in doubt is drawn. */
 function drawSensors(drawing, sensors) {
   const { pen, labels, targets } = drawing;
   const placed = sensors
@@ -184,13 +189,19 @@ function drawSensors(drawing, sensors) {
     .filter(({ point }) => point);
   const isCrowded = isSmall(drawing) || placed.length > MOST_SENSOR_LABELS;
   const size = isCrowded ? 0.8 : 1;
-  for (const { element, letter, text, priority, isSilent, point } of placed) {
-    const away = BUBBLE_AWAY * size;
-    const sides = BUBBLE_ANGLES.map((angle) => ({
-      x: point.x + away * Math.cos(angle),
-      y: point.y + away * Math.sin(angle),
-    }));
-    const bubble = sides.find((side) => labels.isFree(side, 5 * size)) ?? sides[0];
+  const abnormalFirst = placed.toSorted((one, other) => Boolean(other.priority) - Boolean(one.priority));
+  const drawn = [];
+  for (const { element, letter, text, priority, isSilent, point } of abnormalFirst) {
+    const hasTwin = drawn.some((other) => other.letter === letter && isSameSite(other.point, point));
+    if (hasTwin && !priority) continue; // one bubble stands for the meters of a pumping station
+    const sideAt = (away, angle) => ({
+      x: point.x + size * away * Math.cos(angle),
+      y: point.y + size * away * Math.sin(angle),
+    });
+    const sides = BUBBLE_DISTANCES.flatMap((away) => BUBBLE_ANGLES.map((angle) => sideAt(away, angle)));
+    const bubble = sides.find((side) => labels.isFree(side, 5 * size)) ?? (priority && sides[0]);
+    if (!bubble) continue;
+    drawn.push({ letter, point });
     pen.strokeStyle = COLOURS.ink;
     pen.lineWidth = 1;
     pen.beginPath();

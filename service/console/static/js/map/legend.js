@@ -53,6 +53,7 @@ export function symbolKey(network, scene) {
   const { node_kinds: nodeKinds, link_kinds: linkKinds, end_points: endPoints } = network.layout;
   const hasLink = (...kinds) => linkKinds.some((kind) => kinds.includes(kind));
   const hasSensor = (letter) => scene.sensors.some((sensor) => sensor.letter === letter);
+  const drop = scene.markers.find(({ symbol }) => symbol === "leak");
   return [
     nodeKinds.includes("reservoir") && keyItem("reservoir", t("source")),
     nodeKinds.includes("tank") && keyItem("tank", t("tank")),
@@ -60,11 +61,13 @@ export function symbolKey(network, scene) {
     hasLink("prv", "psv", "fcv") && keyItem("controlValve", t("control valve")),
     hasLink("tcv", "pbv", "gpv", "pcv") && keyItem("valve", t("valve")),
     [...scene.closed].some((link) => linkKinds[link] !== "pump") && keyItem("valve", t("shut"), { isClosed: true }),
-    scene.markers.some(({ symbol }) => symbol === "leak") && keyItem("leak", t("leak or draw"), { priority: "high" }),
+    drop && keyItem("leak", t("leak or draw"), { priority: drop.priority }),
     endPoints.length > 0 && keyItem("endPoint", t("end point")),
-    hasSensor("P") && keyItem("sensor", t("pressure"), { letter: "P" }),
-    hasSensor("F") && keyItem("sensor", t("flow"), { letter: "F" }),
-    hasSensor("Cl") && keyItem("sensor", t("chlorine"), { letter: "Cl" }),
-    scene.sensors.some((sensor) => sensor.text) && h("span", t("±: measured less modelled")),
+    hasSensor("P") && keyItem("sensor", t("pressure sensor"), { letter: "P" }),
+    hasSensor("F") && keyItem("sensor", t("flow meter"), { letter: "F" }),
+    hasSensor("Cl") && keyItem("sensor", t("chlorine analyser"), { letter: "Cl" }),
+    scene.sensors.some((sensor) => sensor.isSilent) &&
+      keyItem("sensor", t("no recent reading"), { letter: "", isSilent: true }),
+    scene.sensors.some((sensor) => sensor.text) && h("span", t("+/−: measured minus modelled")),
   ];
 }

@@ -75,7 +75,7 @@ export function drawAreas(drawing, links, areas) {
 /** In px. A 150 mm main is 1 wide on a crowded map, and 3 where there is room. */
 export function pipeWidth(drawing, link) {
   const diameter = drawing.network.layout.diameter_m[link] ?? 0.15;
-  const usual = clamp(spacingOf(drawing) / 7, 1, 3);
+  const usual = clamp(0.8 + spacingOf(drawing) / 10, 1, 3);
   const width = usual * (clamp(diameter, 0.05, 0.9) / 0.15) ** 0.8;
   return Math.max(Math.round(width / WIDTH_STEP) * WIDTH_STEP, THINNEST);
 }

@@ -6,7 +6,7 @@ import { UNDER_TARGET, WELL_UNDER_TARGET } from "../summary.js";
 import { linkAt, nodeAt } from "./network.js";
 
 // From the best to the worst. They darken steadily, so they keep their order with any colour vision, and on paper.
-const SHADES = ["#b3cde0", "#8cb0d4", "#7c8cc4", "#8063ae", "#7d358f", "#4a0a55"];
+const SHADES = ["#a3c2dc", "#7fa6d0", "#7884c0", "#8063ae", "#7d358f", "#4a0a55"];
 const OUTLIER_SHARE = 0.02; // at each end, left out of the scale
 export const DEVIATIONS_FOR_95 = 1.96;
 const PLAIN_UNIT = { factor: 1 };

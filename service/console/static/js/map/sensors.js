@@ -20,29 +20,42 @@ const KINDS = {
   chlorine: { letter: "Cl", name: t("Chlorine analyser"), text: chlorine, tolerance: () => 0.1 },
 };
 const DEVIATIONS_ALLOWED = 3;
-export const SENSOR_DOUBTS = {
+const SENSOR_DOUBTS = {
   ok: null,
   silent: null,
   shifted: t("zero has shifted"),
   suspect: t("disagrees with the others"),
 };
 
-/** `reading` is the API's, in which `modelled` includes the sensor's offset. */
-export function sensorOf(reading, network) {
-  const { letter, name, text, tolerance } = KINDS[reading.kind];
-  const isCompared = isKnown(reading.measured) && isKnown(reading.modelled);
-  const difference = isCompared ? reading.measured - reading.modelled : null;
-  const allowed = Math.max(tolerance(reading.measured), DEVIATIONS_ALLOWED * (reading.deviation ?? 0));
+// A reading is the API's, in which `modelled` includes the sensor's offset.
+const differenceOf = ({ measured, modelled }) => (isKnown(measured) && isKnown(modelled) ? measured - modelled : null);
+
+function differenceText(reading) {
+  const difference = differenceOf(reading);
+  return difference === null ? null : withSign(KINDS[reading.kind].text(difference));
+}
+
+/** In words, what is wrong with a reading, or null. */
+export function troubleOf(reading) {
+  if (SENSOR_DOUBTS[reading.state]) return SENSOR_DOUBTS[reading.state];
+  const tolerance = KINDS[reading.kind].tolerance(reading.measured);
+  const allowed = Math.max(tolerance, DEVIATIONS_ALLOWED * (reading.deviation ?? 0));
+  const isFarOff = Math.abs(differenceOf(reading) ?? 0) > allowed;
+  return isFarOff ? t("{difference} off the model now", { difference: differenceText(reading) }) : null;
+}
+
+function sensorOf(reading, network) {
+  const { letter, name, text } = KINDS[reading.kind];
   return {
     ...reading,
     element: reading.kind === "flow" ? network.link(reading.id) : network.node(reading.id),
     letter,
     name,
     format: text,
-    text: isCompared ? withSign(text(difference)) : null,
+    text: differenceText(reading),
     isSilent: !isKnown(reading.measured),
     doubt: SENSOR_DOUBTS[reading.state],
-    priority: SENSOR_DOUBTS[reading.state] || Math.abs(difference) > allowed ? "medium" : null,
+    priority: troubleOf(reading) ? "medium" : null,
   };
 }
 

@@ -9,7 +9,7 @@ const MOST_CUSTOMERS = 4;
 const SAME_SETPOINT = 0.1; // m
 const WARNINGS = {
   unbalanced: t("The solver did not converge at every step, so this may be wrong."),
-  draw_fails: t("So much cannot be drawn all day."),
+  draw_fails: t("At some hours, this much cannot be drawn."),
   negative_pressure: t("A pressure under zero means that the demand cannot be met, so the others are shown too low."),
 };
 
@@ -91,7 +91,7 @@ export function fireFlowAnswer({ node, residual_pressure_m: residual, now, at_pe
     ]),
     h(
       "p.note",
-      t("It leaves {pressure} at every customer, before the outlet answers the fire.", {
+      t("This much can be drawn with {pressure} left at every customer, before the outlet pressure is raised.", {
         pressure: pressure(residual),
       }),
     ),

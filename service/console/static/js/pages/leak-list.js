@@ -3,29 +3,29 @@
 import { send } from "../api.js";
 import { change, field } from "../dialogs.js";
 import { h } from "../dom.js";
-import { flow, length, moment, percent, volume } from "../format.js";
+import { flow, length, moment, percent, volume, withoutUnit } from "../format.js";
 import { t } from "../language.js";
-import { STATES, isOpen, isValve, titleOf } from "../map/leaks.js";
+import { STATES, isOpen, isValve, priorityOf, titleOf } from "../map/leaks.js";
 import { badge, button, facts } from "../widgets.js";
 
-function mark(status, leak, state, { title, content }) {
+function mark(leak, state, { title, content }) {
   const act = ({ pipe }) => send("PUT", `leaks/${leak.id}/state`, { state, pipe: pipe?.trim() || null });
-  change(status, { title, content, act });
+  change({ title, content, act });
 }
 
 /** `chosenPipe` is the one selected on the map, where the crew may have found it. */
-function actions(status, leak, chosenPipe) {
+function actions(leak, chosenPipe) {
   const name = { leak: titleOf(leak) };
   const found = () =>
-    mark(status, leak, "found", {
+    mark(leak, "found", {
       title: t("Mark {leak} as found?", name),
       content: [
         field(t("On which pipe?"), "pipe", { value: chosenPipe ?? leak.pipe }),
-        h("p.note", t("The model will hold it there.")),
+        h("p.note", t("The model will place it on that pipe from now on.")),
       ],
     });
   const repaired = () =>
-    mark(status, leak, "repaired", {
+    mark(leak, "repaired", {
       title: t("Mark {leak} as repaired?", name),
       content: h(
         "p",
@@ -33,11 +33,12 @@ function actions(status, leak, chosenPipe) {
       ),
     });
   const isFalse = () =>
-    mark(status, leak, "false", {
+    mark(leak, "false", {
       title: t("Mark {leak} as a false report?", name),
       content: h("p", t("It will be taken out of the model, and its alarm will clear.")),
     });
-  return h("div.choices", button(t("Found"), found), button(t("Repaired"), repaired), button(t("False"), isFalse));
+  const buttons = [button(t("Found"), found), button(t("Repaired"), repaired), button(t("False report"), isFalse)];
+  return [h("small", t("Mark it as")), h("div.choices", { role: "group", "aria-label": t("Mark it as") }, buttons)];
 }
 
 function whereFacts(leak, explorer) {
@@ -50,7 +51,7 @@ function whereFacts(leak, explorer) {
       [t("Pipe"), pipe],
       [t("District"), leak.district],
     ];
-  const extent = t("{length} of main, with a chance of {chance}", {
+  const extent = t("{length} of main, {chance} likely to hold it", {
     length: length(area.length_m),
     chance: percent(area.probability),
   });
@@ -68,7 +69,7 @@ function whereFacts(leak, explorer) {
 function leakFacts(leak, explorer) {
   const interval =
     leak.flow_low_m3_s !== null &&
-    h("small", ` (${flow(leak.flow_low_m3_s).split(" ")[0]} – ${flow(leak.flow_high_m3_s).split(" ")[0]})`);
+    h("small", ` (${withoutUnit(flow(leak.flow_low_m3_s))} – ${withoutUnit(flow(leak.flow_high_m3_s))})`);
   return [
     isValve(leak) &&
       h("p", leak.kind === "shut_valve" ? t("The network file has it open.") : t("The network file has it shut.")),
@@ -85,11 +86,10 @@ function leakFacts(leak, explorer) {
   ];
 }
 
-export function leakList({ status, leaks, chosen, choose, explorer }) {
+export function leakList({ leaks, chosen, choose, explorer }) {
   const chosenPipe = explorer.selected?.type === "link" ? explorer.network.idOf(explorer.selected) : null;
   function item(leak) {
     const isChosen = leak === chosen;
-    const { text, priority } = STATES[leak.state];
     const line = [
       leak.flow_m3_s !== null && flow(leak.flow_m3_s),
       leak.district,
@@ -101,10 +101,10 @@ export function leakList({ status, leaks, chosen, choose, explorer }) {
       h(
         "div.row",
         button(titleOf(leak), () => choose(leak), { class: "link title", "aria-expanded": String(isChosen) }),
-        h("span.push", badge(text, priority)),
+        h("span.push", badge(STATES[leak.state], priorityOf(leak))),
       ),
       isChosen ? leakFacts(leak, explorer) : h("small", line.filter(Boolean).join(" · ")),
-      isChosen && isOpen(leak) && actions(status, leak, chosenPipe),
+      isChosen && isOpen(leak) && actions(leak, chosenPipe),
     );
   }
   return h("ul.leaks", leaks.map(item));

@@ -20,12 +20,13 @@ import { listOf, t } from "../language.js";
 import { Explorer } from "../map/explorer.js";
 import { diameterOf } from "../map/inspector.js";
 import { isOpen, isValve, leakMarker, outflowMarker, outflowNotice, titleOf } from "../map/leaks.js";
-import { colourItem, symbolKey } from "../map/legend.js";
+import { colourItem, keyItem, symbolKey } from "../map/legend.js";
 import { linkAt } from "../map/network.js";
 import { plainShading } from "../map/quantities.js";
 import { button, freshness, modelPage, notice, table, throttled } from "../widgets.js";
 import { leakList } from "./leak-list.js";
 import { nightFlows } from "./night-flows.js";
+import { zoneLeakage } from "./zone-leakage.js";
 
 const UPDATE_EVERY = 5000; // ms
 const MOST_PIPES = 6;
@@ -34,28 +35,29 @@ const LIKELIER_SHARE = 0.5; // of the chance, held by the pipes that are drawn d
 const ROOM = 2.5; // times a search area's size, shown around it
 const GLOWS = { area: "#ffdf9e", likelier: "#f7a64a", closed: "#d5d9dd" };
 
-function detectorWords(report, outflows) {
+function detectorWords(report, outflows, sensors) {
   const watched = report.hours_learned * HOUR;
   if (report.state === "no_sensors")
     return h("p", t("Finding leaks needs a pressure sensor or a flow meter in the model."));
-  if (report.state === "learning")
-    return h("p", t("The network's usual day is still being learned. That takes a day."));
+  if (report.state === "learning") return h("p", t("Leak detection starts once it has a day of readings."));
   if (report.state === "paused")
     return notice(
       "medium",
       t("The search is paused: there is no recent sample of {tags}.", { tags: listOf(report.missing_tags) }),
     );
+  if (sensors.every(({ kind, isSilent }) => isSilent || kind === "chlorine"))
+    return notice("medium", t("No sensor has a recent reading, so a new leak would not be seen."));
   return [
     !report.items.some(isOpen) && !outflows.length && h("p", h("b", t("No leak shows in the readings."))),
     watched < FULL_RECORD &&
-      h("p.note", t("With {span} of readings so far, only large bursts can be told.", { span: duration(watched) })),
+      h("p.note", t("With {span} of readings so far, only large bursts can be detected.", { span: duration(watched) })),
   ];
 }
 
 function shiftWords({ id, since }) {
   return h(
     "p.note",
-    t("The reading at {id} moved by itself on {time}. That is allowed for, and is no leak.", {
+    t("The reading at {id} shifted on {time}, and no other did. It is corrected for, and is not a leak.", {
       id,
       time: moment(since),
     }),
@@ -72,6 +74,9 @@ function likelierPipes({ pipes, probability }) {
   });
 }
 
+/** Where one more logger would narrow the search, while there is a search. */
+const loggerNodeOf = (leak) => leak && isOpen(leak) && leak.state !== "found" && leak.area.logger_node;
+
 function addLeak(scene, network, leak, isChosen) {
   const linksOf = (chances) => network.links(chances.map(({ pipe }) => pipe));
   const isSought = leak.state !== "found";
@@ -85,14 +90,8 @@ function addLeak(scene, network, leak, isChosen) {
     const links = isSought ? linksOf(likelierPipes(leak.area)) : network.links([leak.pipe]);
     scene.highlights.push({ links, colour: GLOWS.likelier, width: 9 });
   }
+  if (isChosen && loggerNodeOf(leak)) scene.markers.push({ element: network.node(loggerNodeOf(leak)), symbol: "spot" });
   scene.markers.push(leakMarker(network, leak));
-  if (isChosen && isSought && isOpen(leak) && leak.area.logger_node) {
-    scene.markers.push({
-      element: network.node(leak.area.logger_node),
-      symbol: "spot",
-      text: t("a logger would help"),
-    });
-  }
 }
 
 function pipeTable(leak, explorer) {
@@ -108,7 +107,7 @@ function pipeTable(leak, explorer) {
       length(network.layout.length_m[element.index]),
     ];
   });
-  const title = t("Where to listen first");
+  const title = isValve(leak) ? t("Where to check first") : t("Where to listen first");
   return [
     h("h3", title),
     table({ label: title, headers: [t("Pipe"), t("Chance"), t("Diameter"), t("Length")], rows }),
@@ -128,8 +127,8 @@ function drawFlow(flowChart, leak, now) {
   if (rows.length && leak.ended_at) rows.push({ x: rows.at(-1).x + 1, rate: 0 });
   const margin = Math.max((end - start) / 10, HOUR);
   const marks = [{ time: seconds(leak.detected_at), sign: "▽", text: t("Detected") }];
-  const newTitle = `${t("Flow of {leak}", { leak: titleOf(leak) })} (${unitName(station.flowUnit)}) · ▽ ${t("Detected")}`;
-  flowChart.draw(rows, { span: [start - margin, end + margin / 4], marks, newTitle });
+  const newTitle = `${t("Flow of {leak}", { leak: titleOf(leak) })} (${unitName(station.flowUnit)})`;
+  flowChart.draw(rows, { span: [start - margin, end + margin / 4], marks, newTitle, remark: `▽ ${t("Detected")}` });
 }
 
 export function leaksPage(state) {
@@ -154,6 +153,7 @@ export function leaksPage(state) {
     ofChosen,
     nights.element,
   );
+  const leakage = h("div");
   let report = null;
   let chosenId = null;
 
@@ -173,7 +173,11 @@ export function leaksPage(state) {
     explorer.whatIf.addTo(scene, network);
     explorer.map.show(network, scene);
     explorer.map.element.classList.toggle("stale", report.stale);
-    const leakKey = [colourItem(GLOWS.likelier, t("likelier half")), colourItem(GLOWS.area, t("search area"))];
+    const leakKey = [
+      colourItem(GLOWS.area, t("search area")),
+      colourItem(GLOWS.likelier, t("search here first")),
+      loggerNodeOf(chosen) && keyItem("spot", t("where a logger would help")),
+    ];
     show(
       legend,
       network.hasCoordinates
@@ -200,8 +204,8 @@ export function leaksPage(state) {
     show(
       list,
       h("h2", t("Leaks")),
-      h("div", outflows.map(outflowNotice), detectorWords(report, outflows)),
-      leakList({ status: state.status, leaks, chosen, choose, explorer }),
+      h("div", outflows.map(outflowNotice), detectorWords(report, outflows, view.sensors)),
+      leakList({ leaks, chosen, choose, explorer }),
     );
     show(
       notes,
@@ -216,12 +220,20 @@ export function leaksPage(state) {
     show(pipes, pipeTable(chosen, explorer));
   }
 
-  const update = throttled(UPDATE_EVERY, async () => {
+  const load = throttled(UPDATE_EVERY, async () => {
     if (!(await explorer.load()) || !explorer.leaks) return page.showNoResults(state.status);
+    const isFirst = !report;
     report = explorer.leaks;
     page.showResults();
     draw();
+    const open = report.items.filter(isOpen);
+    if (isFirst && open.length === 1) choose(open[0]); // on a whole town, its search area would be a speck
     return nights.show((await get("night-flows")).items);
   });
-  return { element: page.element, update };
+
+  function update(isForced) {
+    show(leakage, state.zones.length > 0 && zoneLeakage(state.zones));
+    return load(isForced);
+  }
+  return { element: h("div.stack", page.element, leakage), update };
 }

@@ -6,7 +6,7 @@ import { length, moment, pressure } from "../format.js";
 import { t } from "../language.js";
 import { Explorer } from "../map/explorer.js";
 import { diameterOf, kindOf, originsOf, valueCell } from "../map/inspector.js";
-import { isOpen, leakMarker, outflowMarker, outflowNotice } from "../map/leaks.js";
+import { isOpen, leakMarker, leakNotice, outflowMarker, outflowNotice } from "../map/leaks.js";
 import { colourItem, keyItem, scaleKey, symbolKey } from "../map/legend.js";
 import { isSame } from "../map/network.js";
 import { quantitiesOf, ranked, scaleOf, shadingOf } from "../map/quantities.js";
@@ -22,7 +22,7 @@ const AREA_KINDS = [
   ["districts", t("Districts")],
 ];
 const MODEL_WARNINGS = {
-  solver: t("The solver has warned of this result, so some values may be wrong."),
+  solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
   missing_tags: t("Some measurements are missing, and earlier values stand in for them."),
   inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),
 };
@@ -49,7 +49,8 @@ function worstTable(explorer, view, quantity, ranking) {
     const title = t("Found: {count}", { count: found.length });
     return [h("h2", title), table({ label: title, headers: [t("Name"), t("Kind")], rows })];
   }
-  const columns = Object.values(quantities).filter((each) => each.type === quantity.type);
+  const others = Object.values(quantities).filter((each) => each.type === quantity.type && each !== quantity);
+  const columns = [quantity, ...others]; // a phone shows only the first few
   const isOfPipes = quantity.type === "link";
   const sizeCells = ({ index }) =>
     isOfPipes ? [diameterOf(network, index), length(network.layout.length_m[index])] : [];
@@ -88,7 +89,12 @@ function sensorTable(explorer, { sensors }) {
     h("h2", title),
     table({ label: title, headers: [t("Sensor"), t("Measured"), t("Modelled"), t("Difference")], rows }),
     sensors.some((sensor) => sensor.offset) &&
-      h("p.note", t("Modelled is what the model and the other sensors say that it should read, with its offset.")),
+      h(
+        "p.note",
+        t(
+          "“Modelled” is what a sensor should read, going by the model and the other sensors. It includes the sensor's offset.",
+        ),
+      ),
   ];
 }
 
@@ -101,13 +107,20 @@ function notesOf(explorer, quantity) {
   };
   return [
     !network.hasCoordinates && h("p", t("The model has no coordinates, so there is no map.")),
+    explorer.leaks?.items.filter(isOpen).map(leakNotice),
     summary.outflows.map(outflowNotice),
     summary.warning_codes.map((code) => MODEL_WARNINGS[code] && notice("medium", MODEL_WARNINGS[code])),
     misfit &&
-      notice("medium", t("The model is {gap} off the sensor at {node}, so its pressures may be wrong.", misfit)),
+      notice(
+        "medium",
+        t(
+          "The model and the sensor at {node} differ by {gap}. Unless the sensor is faulty, the map's pressures there are wrong.",
+          misfit,
+        ),
+      ),
     quantity.isQuality &&
       summary.quality.warming_up &&
-      notice("low", t("Warming up: these values still rest on assumed starting ones.")),
+      notice("low", t("Warming up: these figures still depend on assumed starting values.")),
     freshness(quantity.isQuality ? live.quality : live),
   ];
 }
@@ -151,7 +164,7 @@ export function networkPage(state) {
     draw();
   }
 
-  function showButtons({ network, quantities }) {
+  function showButtons({ network, quantities }, shownKey) {
     const options = Object.entries(quantities).map(([key, { label }]) => [key, label]);
     const chooseQuantity = (key) => {
       quantityKey = key;
@@ -162,7 +175,7 @@ export function networkPage(state) {
       draw();
     };
     const areaOptions = AREA_KINDS.filter(([kind]) => network.hasCoordinates && areasOf(network, kind));
-    show(quantityButtons, choices({ label: t("Colour by"), options, chosen: quantityKey, choose: chooseQuantity }));
+    show(quantityButtons, choices({ label: t("Colour by"), options, chosen: shownKey, choose: chooseQuantity }));
     show(
       areaButtons,
       areaOptions.length > 0 &&
@@ -173,10 +186,11 @@ export function networkPage(state) {
   function draw() {
     const view = explorer.view();
     const { network, values } = view;
-    const quantity = view.quantities[quantityKey] ?? view.quantities.pressure;
+    const shownKey = view.quantities[quantityKey] ? quantityKey : "pressure";
+    const quantity = view.quantities[shownKey];
     const ranking = ranked(quantity, network, values);
     // The scale is that of now, so that a colour means the same wherever the slider is.
-    const quantityNow = explorer.past && quantitiesOf(state, network, explorer.live)[quantityKey];
+    const quantityNow = explorer.past && quantitiesOf(state, network, explorer.live)[shownKey];
     const scale = scaleOf(quantity, quantityNow ? ranked(quantityNow, network, explorer.live) : ranking);
     const beyond = ranking.filter(({ element, value }) => quantity.isBeyond?.(value, element.index));
     const paths = explorer.past ? [] : (origins?.paths ?? []);
@@ -204,17 +218,17 @@ export function networkPage(state) {
       !explorer.past && (quantity.isQuality ? values.quality : values).stale,
     );
 
-    showButtons(view);
+    showButtons(view, shownKey);
     show(
       legend,
       network.hasCoordinates && [
         scaleKey(quantity, scale),
         (!explorer.past && explorer.whatIf.key()) || (beyond.length > 0 && keyItem("beyond", quantity.limitText)),
-        paths.length > 0 && colourItem(PATH_GLOW, t("its water's paths")),
+        paths.length > 0 && colourItem(PATH_GLOW, t("paths from the source")),
         symbolKey(network, scene),
       ],
     );
-    const isMissing = !view.quantities[quantityKey] && explorer.past;
+    const isMissing = shownKey !== quantityKey && explorer.past;
     show(
       notes,
       notesOf(explorer, quantity),
@@ -223,9 +237,11 @@ export function networkPage(state) {
     show(whatIf, !explorer.past && explorer.whatIf.answer(explorer));
     const hint = h(
       "p",
-      t("Choose a node or a pipe to see its values, or to ask what would happen if it were shut or drawn from."),
+      t(
+        "Choose a node or a pipe to see its values. You can then ask what would happen if the pipe were shut, or water were drawn at the node.",
+      ),
     );
-    show(details, explorer.details(view) ?? hint, origins && !explorer.past && originsOf(origins));
+    show(details, explorer.details(view) ?? (!explorer.past && hint), origins && !explorer.past && originsOf(origins));
     show(worst, worstTable(explorer, view, quantity, ranking));
     show(sensors, sensorTable(explorer, view));
   }

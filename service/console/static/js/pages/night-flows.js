@@ -36,7 +36,7 @@ function draw({ district, nights }, districtChart) {
   const span = [Math.min(rows[0].x - DAY / 2, end - LEAST_NIGHTS * DAY), end];
   districtChart.draw(rows, {
     span,
-    newTitle: `${district} · ${t("last night {flow}", { flow: flow(nights.at(-1).flow_m3_s) })}`,
+    remark: t("last night {flow}", { flow: flow(nights.at(-1).flow_m3_s) }),
   });
 }
 
@@ -44,7 +44,7 @@ export function nightFlows() {
   const decimals = flowDecimals(station.flowUnit);
   const make = ({ district }) =>
     chart({ title: district, series: SERIES, decimals, fromZero: true, height: 130, group: "nights" });
-  const empty = t("There is a night flow once a metered district has been watched from 02:00 to 05:00.");
+  const empty = t("Night flows appear once a metered district has readings from 02:00 to 05:00.");
   const tiles = chartTiles({ keyOf: ({ district }) => district, make, draw, empty });
   return {
     element: h(

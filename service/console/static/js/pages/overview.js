@@ -1,26 +1,28 @@
 // Each zone: its mode, its pressures, and why the setpoint is what it is.
 
-import { get, segment } from "../api.js";
+import { get, hasRun, segment } from "../api.js";
 import { h, show } from "../dom.js";
 import { duration, figure, flow, moment, percent, pressure } from "../format.js";
 import { t, term } from "../language.js";
+import { hasAlarm, leakNotice } from "../map/leaks.js";
 import { alarmWords } from "../messages.js";
 import { shortage } from "../summary.js";
 import { badge, bigFigure, choices, flagged, notice, table, throttled } from "../widgets.js";
 import { zoneActions } from "./zone-actions.js";
+import { dailyVolume, savingsBasis } from "./zone-leakage.js";
 import { readinessPanel } from "./zone-readiness.js";
 import { zoneTrends } from "./zone-trends.js";
 
-const READINESS_EVERY = 5000; // ms
+const DETAILS_EVERY = 5000; // ms, for the zones' leaks and readiness
 const NEGLIGIBLE = 0.05; // m; a term of the sum that would be shown as zero
 const LIMITS = {
-  minimum: t("held up by the minimum"),
-  maximum: t("held down by the maximum"),
-  inlet: t("held down by the inlet pressure"),
-  pumps: t("held down by what the pumps can give"),
-  guard: t("held by the guard"),
-  max_rise: t("rising as fast as allowed"),
-  max_fall: t("falling as fast as allowed"),
+  minimum: t("The minimum applies instead."),
+  maximum: t("The maximum applies instead."),
+  inlet: t("The inlet pressure is too low for that."),
+  pumps: t("The pumps cannot give that."),
+  guard: t("The guard's limit applies instead."),
+  max_rise: t("The setpoint is rising to that as fast as allowed."),
+  max_fall: t("The setpoint is falling to that as fast as allowed."),
 };
 const MODE_REASONS = {
   no_link: t("The PLC is not connected. It runs on its own setpoint."),
@@ -33,7 +35,7 @@ const GUARD_REASONS = {
   awaiting_answer: t("The end pressure has not yet been seen to follow the valve."),
   sensor_distrusted: t("The end sensor cannot be trusted."),
   no_recent_sample: t("There is no recent end pressure."),
-  not_shown: t("The last end pressure does not call for going further."),
+  not_shown: t("The latest end pressure does not justify a larger change."),
   zero_unchecked: t("The head loss has fallen, and the sensor's zero must first be checked at low flow."),
   mains_filling: t("The mains are not yet full."),
   step_test: t("It is testing whether the end pressure follows the valve."),
@@ -60,19 +62,8 @@ function setpointSum(zone) {
     terms.map(addend),
     h("span", "= ", h("b", pressure(breakdown.total_m, unit))),
     HELD_INSTEAD[zone.mode] && h("b", HELD_INSTEAD[zone.mode]),
-    zone.limit && h("b", `(${LIMITS[zone.limit]})`),
+    zone.limit && h("b", LIMITS[zone.limit]),
   );
-}
-
-/** Whether the water saved rests on the zone's own night flows, or on the configured assumption. */
-function savingsBasis({ leakage, assumed_leakage_share: assumed }) {
-  const measured = leakage?.measured;
-  if (!measured) return t("if leakage is {share}", { share: percent(assumed) });
-  return t("leakage measured at {share} ({low} to {high})", {
-    share: percent(measured.share),
-    low: percent(measured.share_low),
-    high: percent(measured.share_high),
-  });
 }
 
 function savingsFigures(zone) {
@@ -82,11 +73,11 @@ function savingsFigures(zone) {
     bigFigure({
       label: isShadow ? t("Pressure to shed") : t("Pressure shed"),
       value: pressure(savings.pressure_shed_m, unit),
-      note: t("over the last day"),
+      note: t("mean of the last day"),
     }),
     bigFigure({
       label: isShadow ? t("Water to save") : t("Water saved"),
-      value: t("{value} m³/d", { value: figure(savings.leakage_saved_m3_d, 2) }),
+      value: t("{value} m³/d", { value: dailyVolume(savings.leakage_saved_m3_d) }),
       note: savingsBasis(savings),
     }),
   ];
@@ -103,7 +94,7 @@ function figures(zone) {
       value: pressure(end.pressure_m ?? end.predicted_pressure_m, unit),
       note: [
         `${t("target")} ${pressure(end.target_m, unit)}`,
-        end.delay_s > 0 && ` · ${t("{span} late", { span: duration(end.delay_s) })}`,
+        end.delay_s > 0 && ` · ${t("reads {span} late", { span: duration(end.delay_s) })}`,
       ],
       priority: shortage(end),
     }),
@@ -143,8 +134,8 @@ function guardWords({ bound, reason, bound_m: level, wanted_m: wanted }, unit) {
   const values = { level: pressure(level, unit), wanted: pressure(wanted, unit) };
   const held =
     bound === "ceiling"
-      ? t("The guard holds the setpoint down to {level}, where {wanted} is wanted.", values)
-      : t("The guard holds the setpoint up to {level}, where {wanted} is wanted.", values);
+      ? t("The guard keeps the setpoint at or below {level}, instead of {wanted}.", values)
+      : t("The guard keeps the setpoint at or above {level}, instead of {wanted}.", values);
   return `${held} ${GUARD_REASONS[reason]}`;
 }
 
@@ -159,7 +150,7 @@ function notices(zone) {
   return texts.filter(Boolean).map((text) => notice("medium", text));
 }
 
-function zoneCard(status, zone, readiness) {
+function zoneCard(zone, readiness, leaks) {
   const isLive = zone.setpoint_m !== null;
   return h(
     "section.card",
@@ -168,9 +159,9 @@ function zoneCard(status, zone, readiness) {
       "div.row",
       h("h2", zone.name),
       badge(term(zone.mode), zone.mode_reason && "medium"),
-      zoneActions(status, zone, readiness),
+      zoneActions(zone, readiness),
     ),
-    h("div", notices(zone)),
+    h("div", notices(zone), leaks.filter(hasAlarm).map(leakNotice)),
     h(
       "div",
       { class: !isLive && "stale" },
@@ -188,19 +179,23 @@ export function overviewPage(state) {
   let chosenName = null;
   let trends = null;
   let readiness = new Map(); // by the name of each zone that is asked to be in shadow mode
+  let leaks = [];
+
+  const leaksIn = (zone) => leaks.filter(({ zones }) => zones.includes(zone.name));
 
   function showCards() {
     const readinessOf = (zone) => (zone.requested_mode === "shadow" ? readiness.get(zone.name) : null);
     show(
       cards,
-      state.zones.map((zone) => zoneCard(state.status, zone, readinessOf(zone))),
+      state.zones.map((zone) => zoneCard(zone, readinessOf(zone), leaksIn(zone))),
     );
   }
 
-  const updateReadiness = throttled(READINESS_EVERY, async () => {
+  const updateDetails = throttled(DETAILS_EVERY, async () => {
     const names = state.zones.filter((zone) => zone.requested_mode === "shadow").map(({ name }) => name);
     const answers = await Promise.all(names.map((name) => get(`zones/${segment(name)}/readiness`)));
     readiness = new Map(names.map((name, index) => [name, answers[index]]));
+    leaks = hasRun(state.status, "leaks") ? (await get("leaks")).items : [];
     showCards();
   });
 
@@ -218,10 +213,10 @@ export function overviewPage(state) {
     showCards();
     show(picker, zones.length > 1 && choices({ label: t("Zone"), options, chosen: chosen.name, choose }));
     if (trends?.name !== chosen.name) {
-      trends = zoneTrends(state, chosen);
+      trends = zoneTrends(state, chosen, () => leaksIn(chosen));
       holder.replaceChildren(trends.element);
     }
-    return Promise.all([trends.update(isForced), updateReadiness(isForced)]);
+    return updateDetails(isForced).finally(() => trends.update(isForced)); // the trends mark the leaks' alarms
   }
   return { element: h("div.stack", cards, picker, holder), update };
 }

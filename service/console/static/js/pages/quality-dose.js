@@ -39,17 +39,21 @@ export function doseAdvice({ dose, chlorine: decay, source_chlorine_mg_l: source
   if (!dose) return [present, h("p.note", t("The advice is still being worked out."))];
   if (dose.advised_mg_l === null) {
     const nodes = listOf([...dose.short_of_chlorine, ...dose.over_limit].slice(0, MOST_NODES_NAMED));
-    return [present, notice("high", t("No dose meets every limit. These nodes stand in the way: {nodes}.", { nodes }))];
+    return [present, notice("high", t("No dose meets every limit at these nodes: {nodes}.", { nodes }))];
   }
-  const rangeNote = dose.tthm_fitted ? "mg/L" : `mg/L; ${t("TTHM (not fitted)")}`;
+  const rangeNote = dose.tthm_fitted ? t("in the model") : t("in the model, whose TTHM is not fitted");
   return [
     present,
     h(
       "div.figures",
-      bigFigure({ label: t("Advised"), value: chlorine(dose.advised_mg_l), note: t("advice only, never written") }),
       bigFigure({
-        label: t("Within the limits, in the model"),
-        value: rangeText(dose.lowest_mg_l, dose.highest_mg_l),
+        label: t("Advised dose"),
+        value: chlorine(dose.advised_mg_l),
+        note: t("advice only: Farpoint does not dose"),
+      }),
+      bigFigure({
+        label: t("Doses that meet the limits"),
+        value: `${rangeText(dose.lowest_mg_l, dose.highest_mg_l)} mg/L`,
         note: rangeNote,
       }),
     ),

@@ -25,12 +25,12 @@ function addSample(status) {
     numberField(t("Temperature (°C)"), "temperature", { required: false }),
     numberField("pH", "ph", { required: false }),
   ];
-  change(status, { title: t("Add a laboratory sample"), content, act });
+  change({ title: t("Add a laboratory sample"), content, act });
 }
 
-function removeSample(status, { id, node, time }) {
+function removeSample({ id, node, time }) {
   const content = h("p", `${node}, ${moment(time)}`);
-  change(status, { title: t("Remove this sample?"), content, act: () => send("DELETE", `quality/samples/${id}`) });
+  change({ title: t("Remove this sample?"), content, act: () => send("DELETE", `quality/samples/${id}`) });
 }
 
 export function laboratorySamples(status, samples) {
@@ -38,7 +38,7 @@ export function laboratorySamples(status, samples) {
     moment(sample.time),
     sample.node,
     `${figure(sample.tthm_ug_l)} µg/L`,
-    button(t("Remove"), () => removeSample(status, sample)),
+    button(t("Remove"), () => removeSample(sample)),
   ];
   return [
     h(

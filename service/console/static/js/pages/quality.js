@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { chart } from "../charts/chart.js";
 import { sensorCharts, sensorSeries } from "../charts/sensor-charts.js";
 import { h, show } from "../dom.js";
-import { chlorine, figure, number, percent, tthm } from "../format.js";
+import { chlorine, number, percent, tthm } from "../format.js";
 import { t, term } from "../language.js";
 import { bigFigure, freshness, modelPage, notice, table, throttled } from "../widgets.js";
 import { doseAdvice, doseWhatIf } from "./quality-dose.js";
@@ -13,7 +13,14 @@ import { laboratorySamples } from "./quality-samples.js";
 const UPDATE_EVERY = 8000; // ms
 const MOST_DOTS = 1500;
 const NOW = { chlorine: t("Lowest chlorine"), tthm: t("Highest TTHM") };
-const AHEAD = { chlorine: t("Lowest in the next 24 h"), tthm: t("Highest in the next 24 h") };
+const AHEAD = { chlorine: t("Lowest chlorine, next 24 h"), tthm: t("Highest TTHM, next 24 h") };
+
+/** The model names the blocks that it makes up itself in English. */
+function blockName(name) {
+  if (name === "all") return t("All");
+  if (name === "(rest)") return t("The rest");
+  return name.startsWith("near ") ? t("Near {node}", { node: name.slice("near ".length) }) : name;
+}
 
 function worstCustomers(compliance, labels = NOW) {
   if (!compliance?.lowest_chlorine) return null;
@@ -53,26 +60,22 @@ function analyserTrouble({ node, code, amount_mg_l: amount, reason }) {
 
 function accuracy({ chlorine: decay, tthm: formation }) {
   const checks = [
-    [t("At the analysers"), decay.accuracy],
-    [t("Leaving each out"), decay.leave_one_site_out],
+    [t("All analysers"), decay.accuracy],
+    [t("Each left out of the fit"), decay.leave_one_site_out],
   ].filter(([, errors]) => errors);
   const checkRow = ([label, errors]) => [
-    label,
+    h("span.name", label),
     `${number(errors.mean_error_mg_l, 3)} mg/L`,
     percent(errors.share_within_0_05_mg_l),
     number(errors.correlation, 2),
   ];
-  const rateRow = (rate) => [
-    rate.name === "all" ? t("All") : rate.name,
-    figure(rate.rate_per_day, 2),
-    term(rate.origin),
-  ];
+  const rateRow = (rate) => [blockName(rate.name), number(rate.rate_per_day, 2), term(rate.origin)];
   const tthmFit = { count: formation.samples, error: number(formation.mean_error_ug_l, 1) };
   return [
-    h("h2", t("Accuracy")),
+    h("h2", t("Accuracy of the chlorine model")),
     table({
-      label: t("Accuracy"),
-      headers: [t("Check"), t("Mean error"), t("Within 0.05"), t("Correlation")],
+      label: t("Accuracy of the chlorine model"),
+      headers: [t("Checked at"), t("Mean error"), h("span.name", t("Within 0.05 mg/L")), t("Correlation")],
       rows: checks.map(checkRow),
       empty: t("Unknown: no analyser has checked the model yet."),
     }),
@@ -84,8 +87,8 @@ function accuracy({ chlorine: decay, tthm: formation }) {
         : t("TTHM comes from defaults until three laboratory samples are entered."),
     ),
     table({
-      label: t("Decay per day"),
-      headers: [t("Block"), t("Decay per day"), t("Origin")],
+      label: t("Chlorine decay (1/d)"),
+      headers: [t("Part of the network"), t("Chlorine decay (1/d)"), t("Origin")],
       rows: decay.rates.map(rateRow),
     }),
   ];
@@ -107,7 +110,7 @@ export function qualityPage(state) {
   const tthmChart = chartAgainstAge(t("TTHM against age (µg/L)"), 0);
   const analysers = sensorCharts(
     t("Each analyser over the last day"),
-    t("The band is from the fit's mean error at the analysers."),
+    t("The 95% band comes from the model's error at the analysers, and appears after the first fit."),
   );
   const page = modelPage(
     worst,
@@ -147,7 +150,7 @@ export function qualityPage(state) {
         worstCustomers(quality.next_24_h, AHEAD),
       ),
       !quality.now && h("p", t("Chlorine and TTHM are unknown, since no source's chlorine is known.")),
-      quality.warming_up && notice("low", t("Warming up: these values still rest on assumed starting ones.")),
+      quality.warming_up && notice("low", t("Warming up: these figures still depend on assumed starting values.")),
       freshness(quality),
     );
     show(dose, quality.now && doseAdvice(quality));

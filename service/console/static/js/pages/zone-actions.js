@@ -32,9 +32,9 @@ function manualSetpointFields(zone) {
   ];
 }
 
-function setMode(status, zone, mode, readiness) {
+function setMode(zone, mode, readiness) {
   const isManual = mode === "manual";
-  change(status, {
+  change({
     title: t("Put {zone} in {mode} mode?", { zone: zone.name, mode: term(mode) }),
     content: [
       h("p", MEANINGS[mode]),
@@ -46,10 +46,10 @@ function setMode(status, zone, mode, readiness) {
   });
 }
 
-function setTarget(status, zone) {
+function setTarget(zone) {
   const unit = zone.pressure_unit;
   const ends = zone.end_points.map((end) => [end.name, `${end.name} (${pressure(end.target_m, unit)})`]);
-  change(status, {
+  change({
     title: t("Change a target in {zone}?", { zone: zone.name }),
     content: [
       selectField(t("End point"), "end", ends),
@@ -61,15 +61,15 @@ function setTarget(status, zone) {
   });
 }
 
-function endOverride(status, zone, kind) {
-  change(status, {
+function endOverride(zone, kind) {
+  change({
     title: t("End the {kind} override in {zone}?", { zone: zone.name, kind: term(kind) }),
     act: () => send("DELETE", `${pathOf(zone)}/overrides/${kind}`),
   });
 }
 
-function startOverride(status, zone, kind) {
-  change(status, {
+function startOverride(zone, kind) {
+  change({
     title: t("Start a {kind} override in {zone}?", { zone: zone.name, kind: term(kind) }),
     content: [
       h(
@@ -84,15 +84,15 @@ function startOverride(status, zone, kind) {
   });
 }
 
-function acceptZero(status, zone) {
+function acceptZero(zone) {
   const measured = zone.end_points.filter((end) => !end.is_modelled).map(({ name }) => [name, name]);
-  change(status, {
+  change({
     title: t("Accept a new zero in {zone}?", { zone: zone.name }),
     content: [
       h(
         "p",
         t(
-          "Farpoint will take the sensor as right, the way that it reads now. Do this only after checking it against a gauge.",
+          "Farpoint will take the sensor's present reading as correct. Do this only after checking it against a gauge.",
         ),
       ),
       selectField(t("End point"), "end", measured),
@@ -101,8 +101,8 @@ function acceptZero(status, zone) {
   });
 }
 
-function resetLearning(status, zone) {
-  change(status, {
+function resetLearning(zone) {
+  change({
     title: t("Reset what {zone} has learned?", { zone: zone.name }),
     content: h(
       "p",
@@ -112,20 +112,20 @@ function resetLearning(status, zone) {
   });
 }
 
-export function learningActions(state, zone) {
+export function learningActions(zone) {
   return h(
     "div.choices.push",
-    button(t("Accept a new zero"), () => acceptZero(state.status, zone)),
-    button(t("Reset learning"), () => resetLearning(state.status, zone)),
+    button(t("Accept a new zero"), () => acceptZero(zone)),
+    button(t("Reset learning"), () => resetLearning(zone)),
   );
 }
 
 /** `readiness` is given for a zone in shadow mode. */
-export function zoneActions(status, zone, readiness) {
+export function zoneActions(zone, readiness) {
   function overrideButton(kind, label) {
     const isOn = zone.overrides.some((override) => override.kind === kind);
     const toggle = isOn ? endOverride : startOverride;
-    return button(label, () => toggle(status, zone, kind), { "aria-pressed": String(isOn) });
+    return button(label, () => toggle(zone, kind), { "aria-pressed": String(isOn) });
   }
   return h(
     "div.row.push",
@@ -133,11 +133,11 @@ export function zoneActions(status, zone, readiness) {
       label: t("Mode"),
       options: MODES,
       chosen: zone.requested_mode,
-      choose: (mode) => setMode(status, zone, mode, readiness),
+      choose: (mode) => setMode(zone, mode, readiness),
     }),
     h(
       "div.choices",
-      button(t("Target"), () => setTarget(status, zone)),
+      button(t("Target"), () => setTarget(zone)),
       overrideButton("fire", t("Fire")),
       overrideButton("drought", t("Drought")),
     ),

@@ -11,10 +11,10 @@ const RECENT = HOUR; // s; such samples stand out from the rest of the day's
 const SERIES = [
   { key: "recent", label: t("Last hour"), style: "dots" },
   { key: "older", label: t("Last day"), style: "older" },
-  { key: "doubted", label: t("Not believed"), style: "doubted" },
-  { key: "learned", label: t("Learned"), style: "computed" },
+  { key: "doubted", label: t("Rejected"), style: "doubted" },
+  { key: "learned", label: t("Learned curve"), style: "computed" },
   { key: ["low", "high"], label: t("95% band"), style: "band" },
-  { key: "usual", label: t("Last week"), style: "reference" },
+  { key: "usual", label: t("Last week's curve"), style: "reference" },
 ];
 
 function rowsOf({ curve, samples }, { flow_unit: flowUnit, pressure_unit: unit }, now) {

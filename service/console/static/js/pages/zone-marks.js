@@ -5,24 +5,27 @@ import { COLOURS } from "../colours.js";
 import { h } from "../dom.js";
 import { moment, seconds } from "../format.js";
 import { t, term } from "../language.js";
+import { alarmSubjectOf } from "../map/leaks.js";
 import { eventWords, splitAlarmId } from "../messages.js";
 import { SIGNS, table, timeCell, words } from "../widgets.js";
 import { EVENT_PRIORITIES } from "./log.js";
 
 const MOST_EVENTS = 300; // of each kind of request
-const MOST_LISTED = 4;
+const MOST_LISTED = 5;
 const CHANGE_SIGN = "▽";
 const GUARD_SIGN = "□";
+const SENTENCE_BREAK = /(?<=\.) (?=[A-Z])/;
 const CHANGES = new Set(["mode_changed", "target_changed", "override_started", "override_ended", "override_expired"]);
 const ALARMS_OF_EVERY_ZONE = new Set(["link_lost"]);
 
 /** Oldest first. `knownFrom` is the time before which some may be missing, there being so many. */
-export async function loadZoneEvents(zone) {
+export async function loadZoneEvents(zone, leaks) {
   const queries = [`subject=${segment(zone)}`, "kind=alarm_raised"];
   const pages = await Promise.all(queries.map((query) => get(`events?limit=${MOST_EVENTS}&${query}`)));
+  const subjects = new Set([zone, ...leaks.map(alarmSubjectOf)]);
   function concernsZone(alarm) {
     const { code, subject } = splitAlarmId(alarm.subject);
-    return subject === zone || ALARMS_OF_EVERY_ZONE.has(code);
+    return subjects.has(subject) || ALARMS_OF_EVERY_ZONE.has(code);
   }
   const events = [...pages[0].items, ...pages[1].items.filter(concernsZone)];
   const cutOff = pages.filter((page) => page.next_before).map((page) => seconds(page.items.at(-1).time));
@@ -33,7 +36,8 @@ function markOf(event) {
   const mark = { time: seconds(event.time), text: eventWords(event).text };
   if (event.kind === "alarm_raised") {
     const priority = EVENT_PRIORITIES[event.severity];
-    return { ...mark, sign: SIGNS[priority], priority };
+    const [happened] = mark.text.split(SENTENCE_BREAK); // the English goes on to say what to do
+    return { ...mark, text: happened, sign: SIGNS[priority], priority };
   }
   if (event.kind === "guard_started") return { ...mark, sign: GUARD_SIGN, startsPeriod: true };
   return CHANGES.has(event.kind) ? { ...mark, sign: CHANGE_SIGN } : null;

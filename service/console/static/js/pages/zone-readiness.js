@@ -62,12 +62,15 @@ function handshakeChecks({
     [
       t("Farpoint's heartbeat"),
       heartbeat
-        ? { mark: "note", text: t("It is configured. Try by hand that the PLC goes local when it stops.") }
+        ? {
+            mark: "note",
+            text: t("It is configured. Test that the PLC returns to its own setpoint when the heartbeat stops."),
+          }
         : { mark: "waiting", text: t("No tag is configured, so the PLC could not tell that Farpoint had stopped.") },
     ],
     [
       t("The PLC's heartbeat"),
-      plcHeartbeat === null ? unset : seenOr(plcHeartbeat, t("It is moving."), t("It is not moving."), "waiting"),
+      plcHeartbeat === null ? unset : seenOr(plcHeartbeat, t("It is counting."), t("It is not counting."), "waiting"),
     ],
     [
       t("Remote control"),
@@ -87,7 +90,7 @@ function checksOf(zone, readiness) {
   const named = (label, end) => (readiness.end_points.length > 1 ? `${label} (${end.name})` : label);
   const ofEndPoint = (end) => [
     [named(t("Range of flow"), end), flowCheck(end, zone.flow_unit)],
-    !end.is_modelled && [named(t("The sensor answers"), end), answerCheck(end)],
+    !end.is_modelled && [named(t("The sensor responds"), end), answerCheck(end)],
     !end.is_modelled && [named(t("The sensor's delay"), end), delayCheck(end)],
   ];
   return [
@@ -117,7 +120,7 @@ export function readinessWarning(zone, readiness) {
     waiting.length > 0 &&
     h(
       "div.medium.warnings",
-      h("b", `◆ ${t("This zone has not shown all of these yet:")}`),
+      h("b", `◆ ${t("These checks have not passed yet:")}`),
       h(
         "ul",
         waiting.map(([label]) => h("li", label)),

@@ -68,7 +68,8 @@ function rowOf(item, zone) {
   return row;
 }
 
-export function zoneTrends(state, zone) {
+/** `leaksInZone` gives the zone's leaks, closed ones too. */
+export function zoneTrends(state, zone, leaksInZone) {
   const path = `zones/${segment(zone.name)}`;
   const charts = chartsOf(zone);
   const headLoss = headLossChart(state, zone);
@@ -83,7 +84,7 @@ export function zoneTrends(state, zone) {
 
   function showButtons() {
     const spans = choices({ label: t("Time span"), options: SPANS, chosen: span, choose: chooseSpan });
-    show(buttons, h("h2", t("Trends of {zone}", { zone: zone.name })), spans, learningActions(state, zone));
+    show(buttons, h("h2", t("Trends of {zone}", { zone: zone.name })), spans, learningActions(zone));
   }
 
   function drawTrends(trend, happened, zoneNow) {
@@ -105,14 +106,17 @@ export function zoneTrends(state, zone) {
     const zoneNow = state.zones.find(({ name }) => name === zone.name) ?? zone;
     const [trend, happened, schedule] = await Promise.all([
       get(`${path}/history?span_s=${span}&points=${points}`),
-      loadZoneEvents(zone.name),
+      loadZoneEvents(zone.name, leaksInZone()),
       get(`${path}/schedule`),
       headLoss.update(zoneNow),
     ]);
     drawTrends(trend, happened, zoneNow);
     charts.ahead.element.hidden = !schedule.items.length;
     charts.ahead.draw(schedule.items.map((item) => rowOf(item, zone)));
-    show(scheduleNote, !schedule.items.length && t("There is a schedule once a day of flow has been seen."));
+    show(
+      scheduleNote,
+      !schedule.items.length && t("The setpoints for the next 24 hours appear after one day of flow readings."),
+    );
   });
 
   showButtons();
