@@ -53,8 +53,8 @@ def test_a_leak_has_its_size_its_search_area_its_flow_and_the_night_flows(visit,
     first = api.get("/leaks/1")
     press(page, "Burst #1")
     item = page.locator("[data-leak='1']")
-    expect(item).to_contain_text(re.compile(rf"Flow0\.00[5-8]\d m³/s.*Near{first['pipe']}.*of main, with a chance of"))
-    expect(page.get_by_role("img", name=re.compile(r"^Flow of Burst #1 \(.*Detected$"))).to_be_visible()
+    expect(item).to_contain_text(re.compile(rf"Flow0\.00[5-8]\d m³/s.*Near{first['pipe']}.*of main, \d+% likely"))
+    expect(page.get_by_role("img", name=re.compile(r"^Flow of Burst #1 "))).to_be_visible()
     expect(page.get_by_role("group", name="Where to listen first")).to_contain_text(first["area"]["pipes"][0]["pipe"])
     expect(page.locator(".map-legend")).to_contain_text("search area")
     expect(page.locator(".figure", has_text="last night")).to_have_count(len(api.get("/night-flows")["items"]))
@@ -63,6 +63,15 @@ def test_a_leak_has_its_size_its_search_area_its_flow_and_the_night_flows(visit,
     press(item, first["pipe"])
     press(page, "What if it were shut?")
     expect(page.locator(".what-if")).to_contain_text("short of pressure")
+
+
+def test_a_leak_is_named_on_its_zones_card_and_marked_on_its_trends(visit, api):
+    page = visit(api.url)
+    card = page.locator("[data-zone=town]")
+    expect(card).to_contain_text(re.compile(rf"Burst #1 \(.+\): about .+ near {api.get('/leaks/1')['pipe']}"))
+    expect(page.get_by_role("group", name="Marked on the trends")).to_contain_text(re.compile("◆ A burst"))
+    card.get_by_role("link", name="See the Leaks page").first.press("Enter")
+    expect(page.locator("[data-leak='1']")).to_be_visible()
 
 
 @needs_axe
@@ -91,7 +100,7 @@ def test_an_operator_marks_leaks_found_repaired_and_false(visit, api):
     expect(page.locator("[data-leak='1'] .badge")).to_have_text("repaired")
     second = api.get("/leaks")["items"][0]["id"]
     page.locator(f"[data-leak='{second}'] button").first.press("Enter")
-    press(page, "False")
+    press(page, "False report")
     confirm(page)
     expect(page.locator(f"[data-leak='{second}'] .badge")).to_have_text("false report")
     assert [api.get(f"/leaks/{number}")["state"] for number in (1, second)] == ["repaired", "false"]
