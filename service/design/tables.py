@@ -131,7 +131,7 @@ class ResultTables:
             for split in joint.splits
             for place, share in enumerate(split.shares)
         ]
-        headers = ("SharingRule", "Utility", f"Share{self._currency}", "%", f"Benefit{self._currency}")
+        headers = ("Rule", "Utility", f"Share{self._currency}", "%", f"Benefit{self._currency}")
         return ResultTable("Shares of the joint cost", headers, list(rows))
 
     def _service(self, joint: JointResult) -> ResultTable:
