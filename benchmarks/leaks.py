@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,22 @@ _BURST_SPACING = 2.0  # days; each runs for one and a half times that, so that m
 _GROWTH_DAYS = 14
 
 
+@dataclass(frozen=True)
+class _Run:
+    holes: list[Hole]
+    flows: np.ndarray  # m³/s, each hole's mean
+    found: dict[Hole, Leak]
+    false: int  # reports
+
+    def delays(self) -> np.ndarray:
+        """Seconds from each hole's start to its alarm, or NaN."""
+        alarms = [self.found[hole].detected_at - MONDAY if hole in self.found else np.nan for hole in self.holes]
+        return np.array(alarms) - [hole.start for hole in self.holes]
+
+    def near(self) -> int:
+        return sum(_distance(leak.pipe, hole.pipe) <= REACH for hole, leak in self.found.items())
+
+
 def measure(full: bool) -> Iterator[Figure]:
     yield from leakage(20)
     yield from what_if()
@@ -54,39 +71,70 @@ def quiet(days: int, seed: int = 11) -> Iterator[Figure]:
 
 
 def bursts(count: int, seed: int = 21) -> Iterator[Figure]:
-    """So many under control, and the same holes again under a fixed outlet."""
-    claims, holds = [], []
-    for name, is_controlled in (("in auto", True), ("fixed outlet", False)):
-        random = np.random.default_rng(seed)
-        starts = (_QUIET_DAYS + _BURST_SPACING * np.arange(count) + random.uniform(0, 0.6, count)) * DAY
-        holes = [
-            Hole(
-                pipe=pipe,
-                flow=MEAN_USE * random.uniform(*_BURST_SIZES),
-                start=start,
-                end=start + 1.5 * _BURST_SPACING * DAY,
-                position=random.uniform(0.05, 0.95),
-                exponent=random.uniform(0.5, 1.2),
-            )
-            for pipe, start in zip(random.choice(STREETS, count, replace=False).tolist(), starts, strict=True)
-        ]
-        days = math.ceil(holes[-1].end / DAY)
-        with _town(holes, Happenings.ordinary(days, seed), seed, is_controlled=is_controlled) as watched:
-            found, false = _matched(holes, _at_detection(watched, days))
-        delays = [(leak.detected_at - MONDAY - hole.start) / HOUR for hole, leak in found]
-        near = sum(_distance(leak.pipe, hole.pipe) <= REACH for hole, leak in found)
-        note = f"{near} within {REACH:.0f} m; {false} false reports"
-        yield Figure(f"{count} bursts, {name}: reported while running", len(found), note=note)
-        yield Figure(f"{count} bursts, {name}: median time to the alarm", float(np.median(delays)), "h", at_most=6)
-        lengths = [leak.area.length_m for _, leak in found]
-        yield Figure(f"{count} bursts, {name}: median search area", float(np.median(lengths)), "m")
-        claims += [leak.area.probability for _, leak in found]
-        holds += [hole.pipe in [it.pipe for it in leak.area.pipes] for hole, leak in found]
-    claimed = float(np.mean(claims))
-    chance_range = 2 * math.sqrt(claimed * (1 - claimed) / len(claims))
-    note = f"of {len(holds)}, which claim {100 * claimed:.1f}%"
-    held = 100 * float(np.mean(holds))
-    yield Figure("Search areas that hold the true pipe", held, "%", at_least=100 * (claimed - chance_range), note=note)
+    """The same holes under control and under a fixed outlet. Pressure sets a hole's flow, so then the same flows."""
+    holes = _burst_holes(count, seed)
+    in_auto = _run(holes, seed, is_controlled=True)
+    yield from _burst_figures("in auto", in_auto)
+    fixed = _run(holes, seed, is_controlled=False)
+    yield from _burst_figures("fixed outlet, the same holes", fixed)
+    smaller = [
+        replace(hole, flow=hole.flow * ratio) for hole, ratio in zip(holes, in_auto.flows / fixed.flows, strict=True)
+    ]
+    same_flows = _run(smaller, seed, is_controlled=False)
+    yield from _burst_figures("fixed outlet, the same flows", same_flows)
+    yield from _paired(in_auto, same_flows)
+    others = _run(_burst_holes(count, seed + 1), seed + 1, is_controlled=True)
+    yield from _burst_figures("in auto, other holes", others)
+    yield _coverage([fixed, others])
+
+
+def _burst_holes(count: int, seed: int) -> list[Hole]:
+    random = np.random.default_rng(seed)
+    starts = (_QUIET_DAYS + _BURST_SPACING * np.arange(count) + random.uniform(0, 0.6, count)) * DAY
+    return [
+        Hole(
+            pipe=pipe,
+            flow=MEAN_USE * random.uniform(*_BURST_SIZES),
+            start=start,
+            end=start + 1.5 * _BURST_SPACING * DAY,
+            position=random.uniform(0.05, 0.95),
+            exponent=random.uniform(0.5, 1.2),
+        )
+        for pipe, start in zip(random.choice(STREETS, count, replace=False).tolist(), starts, strict=True)
+    ]
+
+
+def _burst_figures(name: str, run: _Run) -> Iterator[Figure]:
+    title, delays = f"{len(run.holes)} bursts, {name}", run.delays() / HOUR
+    note = f"{run.near()} within {REACH:.0f} m; {run.false} false reports; {1000 * run.flows.mean():.1f} L/s on average"
+    yield Figure(f"{title}: reported while running", len(run.found), note=note)
+    note = f"{(delays <= 6).sum()} within 6 h, {(delays <= 24).sum()} within a day"
+    yield Figure(f"{title}: median time to the alarm", float(np.nanmedian(delays)), "h", at_most=6, note=note)
+    lengths = [leak.area.length_m for leak in run.found.values()]
+    yield Figure(f"{title}: median search area", float(np.median(lengths)), "m")
+
+
+def _paired(in_auto: _Run, fixed: _Run) -> Iterator[Figure]:
+    """What control itself costs, burst by burst. Those found in only one run would split evenly if it cost nothing."""
+    first, second = in_auto.delays() / HOUR, fixed.delays() / HOUR
+    only_auto = int((np.isfinite(first) & np.isnan(second)).sum())
+    only_fixed = int((np.isnan(first) & np.isfinite(second)).sum())
+    by_chance = 2 * math.sqrt(only_auto + only_fixed)
+    note = f"{only_auto} only in auto, {only_fixed} only under the fixed outlet"
+    yield Figure("The same flows: more found in auto", only_auto - only_fixed, at_least=-by_chance, note=note)
+    later = first - second
+    note = f"auto was later for {(later > 0).sum()} and sooner for {(later < 0).sum()}"
+    yield Figure("The same flows: median extra delay in auto", float(np.nanmedian(later)), "h", at_most=0.5, note=note)
+
+
+def _coverage(runs: list[_Run]) -> Figure:
+    """The runs must have different holes."""
+    found = [pair for run in runs for pair in run.found.items()]
+    claimed = float(np.mean([leak.area.probability for _, leak in found]))
+    held = float(np.mean([hole.pipe in [it.pipe for it in leak.area.pipes] for hole, leak in found]))
+    least = claimed - 2 * math.sqrt(claimed * (1 - claimed) / len(found))
+    note = f"of {len(found)}, which claim {100 * claimed:.1f}%"
+    return Figure("Search areas that hold the true pipe", 100 * held, "%", at_least=100 * least, note=note)
 
 
 def growing(count: int, seed: int = 13) -> Iterator[Figure]:
@@ -97,14 +145,19 @@ def growing(count: int, seed: int = 13) -> Iterator[Figure]:
         Hole(pipe, 0.1 * MEAN_USE, start, end=start + (_GROWTH_DAYS + 2) * DAY, growth=_GROWTH_DAYS * DAY)
         for pipe, start in zip(pipes, starts, strict=True)
     ]
+    run = _run(holes, seed, is_controlled=True)
+    note = f"{run.near()} within {REACH:.0f} m; {run.false} false reports"
+    yield Figure(f"{count} leaks that grow for {_GROWTH_DAYS} days: reported", len(run.found), note=note)
+    delay = float(np.nanmedian(run.delays())) / DAY if run.found else math.nan
+    yield Figure("Growing leaks: median time to the alarm", delay, "d")
+
+
+def _run(holes: list[Hole], seed: int, *, is_controlled: bool) -> _Run:
     days = math.ceil(holes[-1].end / DAY)
-    with _town(holes, Happenings.ordinary(days, seed), seed) as watched:
+    with _town(holes, Happenings.ordinary(days, seed), seed, is_controlled=is_controlled) as watched:
         found, false = _matched(holes, _at_detection(watched, days))
-    yield Figure(
-        f"{count} leaks that grow for {_GROWTH_DAYS} days: reported", len(found), note=f"{false} false reports"
-    )
-    delays = [(leak.detected_at - MONDAY - hole.start) / DAY for hole, leak in found]
-    yield Figure("Growing leaks: median time to the alarm", float(np.median(delays or [math.nan])), "d")
+        flows = watched.town.lost / [hole.end - hole.start for hole in holes]
+    return _Run(holes=holes, flows=flows, found=dict(found), false=false)
 
 
 def _at_detection(watched: Watched, days: int) -> list[Leak]:

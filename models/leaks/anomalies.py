@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -80,6 +80,15 @@ class Anomaly:
 
     def size_at(self, time: float) -> float:
         return float(np.interp(time, self.times, self.sizes)) if self.times and self.runs_at(time) else 0.0
+
+    def with_growth_of(self, other: "Anomaly") -> "Anomaly":
+        """This leak, with the flow of another that began gradually in the same place."""
+        times = np.union1d(self.times, other.times)
+        added = np.interp(times, other.times, other.flows, left=0.0)
+        sizes, flows = (np.interp(times, self.times, own, left=0.0) + added for own in (self.sizes, self.flows))
+        return replace(
+            self, is_growing=True, times=tuple(times.tolist()), sizes=tuple(sizes.tolist()), flows=tuple(flows.tolist())
+        )
 
     def rate_before(self, times: Floats) -> Floats:
         """The change of its size in a second, apart from jumps, over the days before each of `times`."""

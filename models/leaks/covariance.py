@@ -48,7 +48,9 @@ _OWN_SHARE = 0.3  # of that error, which each value has by itself
 _INFLOW_ERROR = 0.0015  # relative, in matching each bin's inflow
 _SILENT = 1e3  # in units of error, for a value that a bin lacks
 
-_SCALE_RANGE = (0.5, 400.0)  # of a learned factor on a variance
+_LEAST_SCALE = 0.15  # of a learned factor on a variance
+_LEAST_PIPE_SCALE = 0.5  # the sensors feel few of the pipes, and say little of the rest
+_MOST_SCALE = 400.0
 _FASTEST_RISE = 2.0  # at one step, so that a leak not yet explained is not learned as drift
 _SCALE_INERTIA = 4.0  # degrees of freedom that hold a scale where it is
 
@@ -136,7 +138,8 @@ class Covariance:
         for name in (each.name for each in fields(scales)):
             explained, expected = ratios[name]
             factor = (explained + _SCALE_INERTIA) / (expected + _SCALE_INERTIA)
-            learned[name] = float(np.clip(getattr(scales, name) * min(factor, _FASTEST_RISE), *_SCALE_RANGE))
+            least = _LEAST_PIPE_SCALE if name == "pipes" else _LEAST_SCALE
+            learned[name] = float(np.clip(getattr(scales, name) * min(factor, _FASTEST_RISE), least, _MOST_SCALE))
         return replace(scales, **learned)
 
     def demand_change(self, first_bin: int) -> Floats:

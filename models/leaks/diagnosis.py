@@ -87,9 +87,10 @@ class Diagnosis:
 
     def split_leaks(self) -> None:
         """Try each growing leak as two."""
+        template = self._template(start=self._now, is_sudden=False)
         for number in [it.id for it in self.fit.anomalies]:
-            template = self._template(start=self._now, is_sudden=False)
-            proposal = propose_split(self.fit, self._candidates, self.fit.anomaly(number), template)
+            leak = next((it for it in self.fit.anomalies if it.id == number), None)
+            proposal = leak and propose_split(self.fit, self._candidates, leak, template)
             if proposal is None or proposal.log_odds < _ACCEPT_SPLIT:
                 continue
             assert proposal.anomaly is not None and proposal.remainder is not None
@@ -101,6 +102,7 @@ class Diagnosis:
             log_odds = fit.evidence - self.fit.evidence + math.log(self._prior_of(new))
             if log_odds > _ACCEPT_SPLIT and new.confidence > _DOUBTFUL:
                 self._name(fit, replace(new, id=self._new_id()))
+                self._merge_if_known(self.fit.anomalies[-1])
 
     def check_valves(self) -> None:
         """Look for a link that has been other than the file has it for the whole record."""
@@ -217,15 +219,27 @@ class Diagnosis:
         return _Trial(fit, review.log_odds)
 
     def _merge_if_known(self, new: Anomaly) -> None:
-        """A new leak that makes one in the same place needless is that one, better described."""
+        """A new leak in the place of a known one may be that one, better described or grown."""
         for old in self.fit.anomalies:
-            overlap = sum(min(chance, old.chances.get(pipe, 0.0)) for pipe, chance in new.chances.items())
-            is_pair = old.kind is new.kind is Kind.LEAK and old.id != new.id and old.is_running
-            if is_pair and overlap > _SAME_PLACE and not old.is_pinned:
-                merged = self._without(old)
-                if merged.evidence > self.fit.evidence - _REJECT:
-                    self._name(merged, replace(merged.anomaly(new.id), id=old.id, detected=old.detected), new.id)
+            if old.id == new.id or not old.is_running or not self._is_same_place(old, new):
+                continue
+            if not old.is_pinned and (merged := self._without(old)).evidence > self.fit.evidence - _REJECT:
+                self._name(merged, replace(merged.anomaly(new.id), id=old.id, detected=old.detected), new.id)
+                return
+            if not new.is_sudden:
+                others = [it for it in self.fit.anomalies if it.id not in (old.id, new.id)]
+                grown = Fit(self._setup, [*others, old.with_growth_of(new)], self.fit)
+                grown = grown if old.is_pinned else self._located(grown, old.id, is_confined=True).fit
+                if grown.evidence > self.fit.evidence - _ACCEPT or old.place == new.place:
+                    self.fit = grown
                     return
+
+    def _is_same_place(self, old: Anomaly, new: Anomaly) -> bool:
+        if not old.kind is new.kind is Kind.LEAK:
+            return False
+        overlap = sum(min(chance, old.chances.get(pipe, 0.0)) for pipe, chance in new.chances.items())
+        neighbours = self._candidates.pipes[self._candidates.joining([old.place], self._setup.model.network)]
+        return overlap > _SAME_PLACE or new.place in neighbours
 
     def _name(self, fit: Fit, anomaly: Anomaly, was: int = _NEW) -> None:
         """Adopt a fit, with one of its anomalies under another id."""

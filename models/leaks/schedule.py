@@ -13,7 +13,8 @@ _SLOW_CONFIRMATION = DAY / 2  # s after which what did not begin at once must st
 _QUICK_CONFIRMATION = DAY / 6  # s, likewise for a valve or a shift that did: a crew's work can look like one for hours
 _BRISK_GROWTH = 0.04  # of a leak's size in a day
 _REVIEW_SPACING = 0.3  # of the time since its start, between reviews of a burst whose place is still waited for
-_DOUBT_SPACING = 0.15  # likewise, while its alarm is waited for
+_URGENT_SPACING = 0.15  # likewise, while it is fresh or its alarm is waited for
+_FRESH = DAY / 4  # s from its start
 _REVIEW_GROWTH = 1.4  # times its size at the last review, at which a settled leak has another
 _LAST_REVIEW = 4 * DAY  # s after its detection, for a valve or a shift
 _CERTAIN = 0.999  # confidence from which one more review is enough for those
@@ -52,5 +53,5 @@ def is_review_due(anomaly: Anomaly, now: float, *, is_settled: bool, is_routine:
         return is_routine and (waited >= seen or has_grown)
     if not anomaly.is_sudden:
         return is_routine
-    is_in_doubt = anomaly.kind is Kind.LEAK and anomaly.confidence < SURE
-    return waited >= min((_DOUBT_SPACING if is_in_doubt else _REVIEW_SPACING) * seen, DAY)
+    is_urgent = anomaly.kind is Kind.LEAK and (anomaly.confidence < SURE or seen < _FRESH)
+    return waited >= min((_URGENT_SPACING if is_urgent else _REVIEW_SPACING) * seen, DAY)

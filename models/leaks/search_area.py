@@ -22,6 +22,7 @@ _SAMPLED_PLACES = 40  # for choosing a logger's node
 # little while a leak is still small and growing. After the last of these, more readings no longer help.
 _SUDDEN_PATIENCE = ((0.0, 0.25, 1.0, 3.0, 4.0), (0.85, 0.8, 0.7, 0.55, 0.0))
 _GROWING_PATIENCE = ((0.0, 5.0, 10.0, 14.0, 15.0), (0.92, 0.85, 0.7, 0.55, 0.0))
+_PROMPT = 0.75 * DAY  # s; a step that takes longer to show may be the start of a growing leak
 _HOPELESS = 0.15  # a chance so far off that waiting will not mend it
 _HOPELESS_WAIT = 0.5  # days
 
@@ -58,7 +59,8 @@ def is_time_to_send(leak: Anomaly, chance_in_reach: float, now: float) -> bool:
     days = (now - leak.detected) / DAY
     if leak.is_sudden and chance_in_reach < _HOPELESS:
         return days >= _HOPELESS_WAIT
-    patience = _SUDDEN_PATIENCE if leak.is_sudden else _GROWING_PATIENCE
+    is_plainly_sudden = leak.is_sudden and leak.detected - leak.start < _PROMPT
+    patience = _SUDDEN_PATIENCE if is_plainly_sudden else _GROWING_PATIENCE
     return chance_in_reach >= float(np.interp(days, *patience))
 
 
