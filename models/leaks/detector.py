@@ -102,6 +102,10 @@ class Detector:
             self.watch.anomalies = self.anomalies
         self._learned = -math.inf
 
+    def has_stopped(self, anomaly: Anomaly) -> bool:
+        """Whether a leak seems to have gone in the last hours, too lately for a diagnosis to have ended it."""
+        return anomaly.kind is Kind.LEAK and self.watch is not None and self.watch.has_stopped(anomaly, self.hours)
+
     def forget_fit(self) -> None:
         """Learn afresh from the record at the next update, keeping only the anomalies that have been reported."""
         self.anomalies = [it for it in self.anomalies if it.id in self.reported]

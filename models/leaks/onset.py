@@ -4,13 +4,14 @@ It only calls for a diagnosis, which then decides what, if anything, has happene
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import WEEK
 from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.bins import Group, Record
 from models.leaks.fit import Fit
@@ -18,18 +19,19 @@ from models.leaks.hours import Hour, HourlyMeans
 from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
 from models.leaks.noise import Noise, fill_gaps
 from models.leaks.reference import HOUR, USE, Solved
+from models.leaks.steadiness import HourlySizes
 
 LOOK_BACK = 36  # hours in which an onset is looked for; the daily search finds what is slower
 SHORTEST = 4  # hours, the first of them partial: anything shorter is a hydrant or a draw
 FULL_KNOWLEDGE = 8 * 24  # hours; until then a weekend or a weekly draw may not have been seen
 _SHORTEST_AT_FIRST = 12  # hours, until then
 _SHORTEST_UNSTEADY = 8  # hours, for a change that comes and goes: it may be two short ones in a row
-_STEADY_SHARE = 0.35  # of a change's mean size, that each of its whole hours must be able to have
 _LARGE_LEAK = 0.12  # of the mean use: too much for a draw, even then
 _LONGER = 1.3  # times the length at which a change was last undecided
 _THRESHOLD = 5.0  # deviations, of the best of some thousand causes and hours
 _LONGEST_ROUTINE = 16  # hours that a draw which has been seen before is waited out
 _ROUTINE_MEMORY = 22 * 24  # hours
+_ROUTINE_WEEKS = (1, 2, 3)  # ago, in whose same hours a weekly draw is looked for
 _STILL_THERE = 0.5  # of a change's mean size, that its last hour must show
 _VISIBLE_RUN = 3.0  # deviations that a change must stand out by in its last hours, to be judged on them
 _VISIBLE_HOUR = 4.0  # likewise in one earlier hour, to be recognised there
@@ -80,7 +82,11 @@ class _Expectation:
 
     @cached_property
     def filters(self) -> Floats:
-        """Each signature times the precision."""
+        return self.signatures @ self.precision
+
+    @cached_property
+    def precision(self) -> Floats:
+        """Of an hour within a run of them, with all that may be off for the whole run."""
         point = self.point
         use_slack = math.hypot(_USE_SLACK, _DAYTIME_SLACK * point.bin.daytime)
         slack = [use_slack * point.by_total_use, _INFLOW_SLACK * point.solved.values[USE] * point.slopes.by_use]
@@ -95,7 +101,7 @@ class _Expectation:
                 slack.append(share * anomaly.scale * point.slopes.by_error[anomaly.place])
         rows = np.array(slack)
         covariance = self._noise.of_mean(point.noise_shapes, _TYPICAL_RUN) + _TYPICAL_RUN * rows.T @ rows
-        return np.asarray(np.linalg.solve(covariance, self.signatures.T).T)
+        return np.asarray(np.linalg.inv(covariance))
 
     @cached_property
     def information(self) -> Floats:
@@ -188,15 +194,44 @@ class Watch:
         last = min(int(np.searchsorted(weights[:, cause], (_VISIBLE_RUN / size) ** 2)), back)
         if totals[last, cause] / weights[last, cause] / size < _STILL_THERE:
             return None
-        length = int(back) + 1
-        first = recent[-length]
+        changed = recent[-int(back) - 1 :]
+        return Onset(changed[0].start, len(changed), self._is_ripe(hours, changed, int(cause), size))
+
+    def has_stopped(self, leak: Anomaly, hours: Sequence[Hour]) -> bool:
+        """Whether the last hours lack a leak that is in the fit."""
+        since = [hour for hour in hours[-LOOK_BACK:] if hour.start > leak.start]
+        pipe, position = np.array([leak.place]), np.array([leak.position])
+        beyond_fit = self._sizes(since, lambda expected: expected.point.by_leak(pipe, position)[0])
+        return leak.flows[-1] > 0 and beyond_fit.lately_shows(-leak.flows[-1])
+
+    def _is_ripe(self, hours: Sequence[Hour], changed: Sequence[Hour], cause: int, size: float) -> bool:
+        """Whether a change has lasted longer than a draw would. `changed` are its hours, the last of `hours`."""
+        length, first = len(changed), changed[0]
         is_leak = cause < len(self.expectation(first).signatures) - len(self._model.error_names)
         is_small_leak = is_leak and 0 < size < _LARGE_LEAK * self._model.mean_use
-        shortest = _SHORTEST_AT_FIRST if is_small_leak and len(hours) < FULL_KNOWLEDGE else SHORTEST
-        if not _is_steady(scores[:back, cause], information[:back, cause], size):
-            shortest = max(shortest, _SHORTEST_UNSTEADY)
-        is_ripe = length >= shortest and length > self._longest_before(hours, first, int(cause), size) + _DRAW_MARGIN
-        return Onset(first.start, length, is_ripe)
+        if length < (_SHORTEST_AT_FIRST if is_small_leak and len(hours) < FULL_KNOWLEDGE else SHORTEST):
+            return False
+
+        def sizes_in(some: Sequence[Hour]) -> HourlySizes:
+            return self._sizes(some, lambda expected: expected.signatures[cause])
+
+        if length < _SHORTEST_UNSTEADY and not sizes_in(changed[1:]).is_steady():
+            return False
+        weeks_ago = {hour.start - weeks * WEEK for hour in changed for weeks in _ROUTINE_WEEKS}
+        if length <= _LONGEST_ROUTINE and sizes_in([hour for hour in hours if hour.start in weeks_ago]).shows(size):
+            return False
+        return length > self._longest_before(hours, first, cause, size) + _DRAW_MARGIN
+
+    def _sizes(self, hours: Sequence[Hour], signature_in: Callable[[_Expectation], Floats]) -> HourlySizes:
+        sizes, variances = [], []
+        for hour in hours:
+            expected = self.expectation(hour)
+            signature = signature_in(expected)
+            weights = expected.precision @ signature
+            if (information := float(weights @ signature)) > 0 and np.isfinite(hour.residual).any():
+                sizes.append(weights @ self._filled(hour) / information)
+                variances.append(weights @ expected.hourly @ weights / information**2)
+        return HourlySizes(np.array(sizes), np.array(variances))
 
     def _filled(self, hour: Hour) -> Floats:
         row = hour.residual - self._profile[hour.slot]
@@ -221,9 +256,3 @@ class Watch:
             else:
                 longest, run = max(longest, run if run <= _LONGEST_ROUTINE else 0), 0
         return longest if longest > 1 else 0
-
-
-def _is_steady(scores: Floats, information: Floats, size: float) -> bool:
-    """Whether no hour is plainly short of the change's mean size."""
-    shortfall = _STEADY_SHARE * abs(size) * information - np.sign(size) * scores
-    return bool((shortfall <= _VISIBLE_RUN * np.sqrt(information)).all())

@@ -45,7 +45,7 @@ class Readings:
         has_inflow = all(np.isfinite(self._fresh(history, tag, time)) for tag in self._model.settings.inflow)
         if not has_inflow or history.missing_boundaries(time):
             return None
-        readings = np.array([self._fresh(history, tag, time) for tag in self.tags])
+        readings = np.array([self._trusted(history, tag, time) for tag in self.tags])
         readings[self.late] = np.nan  # those are taken by whole hours, once they are in
         return self._completed(history.boundaries(time), time), readings
 
@@ -54,6 +54,10 @@ class Readings:
         times, values = history.series(self.tags[sensor], start, start + 3 * HOUR)
         is_within = times < start + HOUR
         return float(values[is_within].mean()) if is_within.any() and not is_within.all() else None
+
+    def _trusted(self, history: History, tag: str, time: float) -> float:
+        """NaN too while a zone's controller has the sensor as failed."""
+        return np.nan if self._model.failures.covers([tag], time) else self._fresh(history, tag, time)
 
     def _fresh(self, history: History, tag: str, time: float) -> float:
         """A sample from an earlier moment would be compared with the model under another demand."""

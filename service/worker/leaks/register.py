@@ -119,11 +119,12 @@ class LeakRegister:
                 return []
             leak = leak.model_copy(update={"state": LeakState.REPAIRED, "ended_at": anomaly.end, "marked_by": None})
             events.append(event_of("valve_restored" if leak.is_valve else "leak_ended", leak, now))
-        if leak.state is LeakState.SUSPECTED and anomaly.confidence >= SURE and is_confirmed(anomaly):
+        is_sure = anomaly.confidence >= SURE and is_confirmed(anomaly)
+        if leak.state is LeakState.SUSPECTED and is_sure and not self._detector.has_stopped(anomaly):
             leak = leak.model_copy(update={"state": LeakState.DETECTED, "detected_at": now})
             events.append(event_of("valve_detected" if leak.is_valve else "leak_detected", leak, now))
         is_narrow = leak.is_valve or is_time_to_send(anomaly, leak.area.probability_within_300_m, now)
-        if leak.state is LeakState.DETECTED and is_narrow:
+        if leak.state is LeakState.DETECTED and is_narrow and not self._detector.has_stopped(anomaly):
             leak = leak.model_copy(update={"state": LeakState.LOCATED, "located_at": now})
             events += [] if leak.is_valve else [event_of("leak_located", leak, now)]
         self.leaks[leak.id] = leak

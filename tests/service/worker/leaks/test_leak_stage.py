@@ -103,6 +103,12 @@ def test_short_disturbances_in_a_row_are_neither_a_leak_nor_a_valve_nor_a_shift(
         assert (watched.events, report.shifted) == ([], [])
 
 
+def test_a_draw_that_has_stopped_sends_no_crew(tmp_path):
+    draw = (1.3 * DAY, 1.3 * DAY + 8 * HOUR, "n7-7", 0.0045)  # too small for an alarm in those hours of a first week
+    with closing(Watched(tmp_path, happenings=Happenings(draws=[draw]), is_controlled=False)) as watched:
+        assert watched.run_until(2.2).events == []
+
+
 def test_a_leak_behind_the_tower_is_sized_by_the_fall_of_its_level(tmp_path):
     hole = Hole("q2", 0.0025, 1.8 * DAY)
     with closing(Watched(tmp_path, [hole], is_controlled=False)) as watched:
