@@ -225,7 +225,7 @@ class Covariance:
         return np.asarray(noise + np.outer(inflow, inflow) + np.outer(averaging, averaging) + own)
 
 
-def _by_resistance(points: Sequence[Linearisation], links: Indexes | slice) -> Floats:
+def _by_resistance(points: Sequence[Linearisation], links: Indexes) -> Floats:
     """A row for each link, over all bins' values."""
     return np.hstack([point.slopes.by_push[links] * point.push_by_resistance[links, None] for point in points])
 
@@ -233,15 +233,20 @@ def _by_resistance(points: Sequence[Linearisation], links: Indexes | slice) -> F
 def _resistance_columns(points: Sequence[Linearisation]) -> tuple[Indexes, Floats, Indexes, Floats]:
     """The links that matter most with a column for each, and every link's group with a column for each of those."""
     network = points[0].model.network
-    by_link = _by_resistance(points, slice(None))
     sizes = np.where(network.is_pipe, np.round(np.log(np.maximum(network.diameter, 1e-3)) * 4), np.inf)
     _, groups = np.unique(sizes, return_inverse=True)
-    by_group = np.equal.outer(np.arange(groups.max() + 1), groups) @ by_link
-    if len(by_link) <= _MOST_PIPES:
-        return np.arange(len(by_link)), by_link.T, groups, by_group.T
-    units = np.concatenate([point.model.error_units(point.bin.in_file) for point in points])
-    links = np.argsort(-np.square(by_link) @ units**-2)[:_MOST_PIPES]
-    return links, by_link[links].T, groups, by_group.T
+    members = np.equal.outer(np.arange(groups.max() + 1), groups)
+    by_group = np.hstack([(members * point.push_by_resistance) @ point.slopes.by_push for point in points])
+    links = np.arange(len(groups))
+    if len(links) > _MOST_PIPES:
+        links = np.argsort(-np.sum([_felt(point) for point in points], axis=0))[:_MOST_PIPES]
+    return links, _by_resistance(points, links).T, groups, by_group.T
+
+
+def _felt(point: Linearisation) -> Floats:
+    """For each link, the sum of the squares of its resistance's effects, in units of error."""
+    by_push, units = point.slopes.by_push, point.model.error_units(point.bin.in_file)
+    return np.asarray(np.einsum("li,li,i->l", by_push, by_push, units**-2) * point.push_by_resistance**2)
 
 
 def _averaged_correlation(points: Sequence[Linearisation], memory: float) -> Floats:

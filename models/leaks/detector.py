@@ -175,6 +175,7 @@ class Detector:
             self._adopt(fit, record, since)
             self._noise_learned = -math.inf
             self._learn(fit, record)
+            del fit  # on a large network, two at once would be the worker's peak of memory
 
     def _diagnose(self, onset: Onset | None, due: Sequence[Anomaly], *, is_routine: bool) -> None:
         record, last_known = Record(self.hours), self.last_id

@@ -86,23 +86,23 @@ class Diagnosis:
                 break
 
     def split_leaks(self) -> None:
-        """Try each growing leak as two."""
+        """Try each growing leak as two, until one is."""
         template = self._template(start=self._now, is_sudden=False)
-        for number in [it.id for it in self.fit.anomalies]:
-            leak = next((it for it in self.fit.anomalies if it.id == number), None)
-            proposal = leak and propose_split(self.fit, self._candidates, leak, template)
-            if proposal is None or proposal.log_odds < _ACCEPT_SPLIT:
+        for leak in self.fit.anomalies:
+            split = propose_split(self.fit, self._candidates, leak, template)
+            if split is None or split.log_odds < _ACCEPT_SPLIT:
                 continue
-            assert proposal.anomaly is not None and proposal.remainder is not None
-            others = [it for it in self.fit.anomalies if it.id != number]
-            fit = self._located(Fit(self._setup, [*others, proposal.remainder, proposal.anomaly], self.fit), _NEW).fit
-            if not proposal.remainder.is_pinned:
-                fit = self._located(fit, number, is_confined=True).fit
+            others = [it for it in self.fit.anomalies if it is not leak]
+            fit = self._located(Fit(self._setup, [*others, split.first, split.second], self.fit), _NEW).fit
+            if not leak.is_pinned:
+                fit = self._located(fit, leak.id, is_confined=True).fit
             new = fit.anomaly(_NEW)
             log_odds = fit.evidence - self.fit.evidence + math.log(self._prior_of(new))
             if log_odds > _ACCEPT_SPLIT and new.confidence > _DOUBTFUL:
-                self._name(fit, replace(new, id=self._new_id()))
-                self._merge_if_known(self.fit.anomalies[-1])
+                new = replace(new, id=self._new_id())
+                self._name(fit, new)
+                self._merge_if_known(self.fit.anomaly(new.id))
+                return
 
     def check_valves(self) -> None:
         """Look for a link that has been other than the file has it for the whole record."""

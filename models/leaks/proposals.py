@@ -31,7 +31,6 @@ _LEAST_FALL = 0.3  # of its size, for an anomaly to be tried as having ended
 class Proposal:
     log_odds: float  # against there being nothing new
     anomaly: Anomaly | None  # None for a change in demand or a slight shift, which needs no place in the model
-    remainder: Anomaly | None = None  # what is left of a known leak, if the new one was taken for a part of it
 
 
 def propose(

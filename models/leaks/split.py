@@ -4,6 +4,7 @@ One leak between the two fits nearly as well, and leaves too little for a search
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -13,7 +14,6 @@ from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.candidates import Candidates
 from models.leaks.evidence import Evidence
 from models.leaks.fit import Fit
-from models.leaks.proposals import Proposal
 
 _LEAST_SHARE = 0.15  # of its size, that the first of the two would have
 _MOST_SHARE = 0.7
@@ -21,8 +21,14 @@ _SIZE_ERROR = 0.5  # of each part's size
 _MOST_PIPES = 150  # of which every pair is tried
 
 
-def propose_split(fit: Fit, candidates: Candidates, leak: Anomaly, template: Anomaly) -> Proposal | None:
-    """The log odds are those of its later growth being in another pipe, against the same one."""
+class Split(NamedTuple):
+    log_odds: float  # of the later growth being in another pipe, against the same one
+    first: Anomaly  # the known leak, without that growth
+    second: Anomaly
+
+
+def propose_split(fit: Fit, candidates: Candidates, leak: Anomaly, template: Anomaly) -> Split | None:
+    """The likeliest, to first order. None unless it is a leak that has grown since it was detected."""
     term = fit.terms.get(leak.id)
     if term is None or leak.kind is not Kind.LEAK or not (leak.is_running and leak.is_growing):
         return None
@@ -54,7 +60,7 @@ def propose_split(fit: Fit, candidates: Candidates, leak: Anomaly, template: Ano
         times=(start, now),
         sizes=(0.0, size - kept),
     )
-    return Proposal(float(logsumexp(odds[start])), new, remainder)
+    return Split(log_odds=float(logsumexp(odds[start])), first=remainder, second=new)
 
 
 class _Pairs:

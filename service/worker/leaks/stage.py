@@ -93,8 +93,9 @@ class LeakStage(Stage):
 
     def run(self, context: Context) -> None:
         if self._has_sensors:
-            if not self._catch_up(context):
-                context.more = True
+            began = time.process_time()
+            if not self._catch_up(context) or (self._is_hour_waiting and time.process_time() - began > _SLICE / 2):
+                context.more = True  # a diagnosis can take as long again, so it has a run of its own
             elif self._is_hour_waiting:
                 self._update(context)
             self._feed_model(context.now)

@@ -200,6 +200,25 @@ def test_with_no_logger_a_burst_shows_in_the_night_flow(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_main_that_has_always_been_shut_is_named(tmp_path):
+    happenings = Happenings(switched=[(0.0, math.inf, "p0-4a")])
+    with closing(Watched(tmp_path, happenings=happenings, is_controlled=False)) as watched:
+        (valve,) = watched.run_until(8).report.leaks
+        assert (valve.kind, valve.state, valve.started_at) == ("shut_valve", "located", None)
+        assert "p0-4a" in pipes(valve)
+
+
+@pytest.mark.slow
+def test_two_leaks_that_grow_near_each_other_are_two_reports(tmp_path):
+    first = Hole("p6-6a", 0.003, 3 * DAY, growth=4 * DAY)
+    second = Hole("p8-5a", 0.005, 9 * DAY, growth=7 * DAY)
+    with closing(Watched(tmp_path, [first, second], is_controlled=False)) as watched:
+        newer, older = watched.run_until(18).report.leaks
+        assert (first.pipe in pipes(older), second.pipe in pipes(newer)) == (True, True)
+        assert [older.flow_m3_s, newer.flow_m3_s] == pytest.approx(watched.town.flows, rel=0.3)
+
+
+@pytest.mark.slow
 def test_faulty_instruments_are_not_leaks(tmp_path):
     shifts = [
         (0.5 * DAY, 0.7 * DAY, "p_n2-2", 9999.0),
