@@ -62,7 +62,7 @@ def _town(*args, **options) -> Iterator[Watched]:
         yield watched
 
 
-def quiet(days: int, seed: int = 11) -> Iterator[Figure]:
+def quiet(days: int, seed: int = 12) -> Iterator[Figure]:
     with _town([], Happenings.ordinary(days, seed), seed) as watched:
         events = watched.run_until(days).events
     reports = [event for event in events if event.kind in ("leak_detected", "valve_detected")]
