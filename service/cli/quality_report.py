@@ -20,6 +20,7 @@ from service.results.documents import Part
 from service.worker.quality import reports
 
 _MOST_PATHS = 5  # the rest seldom carry much
+_SAME_AGE = 60.0  # s
 
 
 class NodeAge(Part):
@@ -50,11 +51,13 @@ class LastDay:
         self._start = analysis.times[-1] - DAY
         self.extremes = Extremes.unknown(node_count)
         self.greatest_age = np.full(node_count, np.nan)
+        self.has_first_water = np.zeros(node_count, bool)  # at some time, all its water was in the pipes at the start
 
     def add(self, time: float, quality: WaterQuality) -> None:
         if time >= self._start:
             self.extremes = self.extremes.including(quality)
             self.greatest_age = np.fmax(self.greatest_age, quality.age)
+            self.has_first_water |= quality.age >= time - _SAME_AGE
 
 
 def report(
@@ -112,6 +115,13 @@ def _warnings(analysis: FileAnalysis, last_day: LastDay) -> list[str]:
             )
     if not chemistry.has_chlorine:
         return [*warnings, 'The file has no chlorine, so only age is given. Add --dose "1 mg/L", or readings.']
+    starts_empty = not isinstance(run, SteadyRun) and not run.starts_settled
+    is_unreached = last_day.has_first_water & (chemistry.initial_chlorine == 0)
+    if starts_empty and (unreached := run.customers[is_unreached[run.customers]]).size:
+        warnings.append(
+            f"The run starts with no chlorine in the pipes, and in its last day that water is still at "
+            f"{_names(network, unreached)}. Lengthen Duration under [TIMES], or use --steady."
+        )
     if not chemistry.decay.reacts:
         warnings.append("The file has no reaction rates, so chlorine does not decay.")
     return warnings + reports.chemistry_warnings(chemistry, run, analysis.tthm.is_fitted)

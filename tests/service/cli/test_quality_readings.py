@@ -86,3 +86,11 @@ def test_the_least_dose_at_the_works_is_respected(farpoint, tmp_path):
     dose = json.loads(farpoint("quality", "line.inp", "--advise", "--min-dose", "0.6 mg/L", "--json").stdout)["dose"]
     assert (dose["lowest_mg_l"], dose["advised_mg_l"]) == (pytest.approx(0.1 * np.e, abs=0.002), 0.6)
     assert (dose["bound"], dose["extrapolated"]) == ("minimum_dose", ["lowest", "highest", "target", "advised"])
+
+
+@pytest.mark.parametrize(("hours", "is_warned"), [(26, True), (28, False)])
+def test_a_run_too_short_for_chlorine_to_arrive_says_so(farpoint, tmp_path, hours, is_warned):
+    """The water takes 3 h to the far customer, and the summary is of the last 24."""
+    (tmp_path / "line.inp").write_text(with_sections(LINE, f"[TIMES]\nDuration {hours}"))
+    summary = json.loads(farpoint("quality", "line.inp", "--dose", "1 mg/L", "--json").stdout)
+    assert any("that water is still at far" in warning for warning in summary["warnings"]) == is_warned
