@@ -51,7 +51,9 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_farpoint)
     for name in names:
-        app.command(name)(import_module(f"service.cli.{name}").command)
+        command = import_module(f"service.cli.{name}").command
+        summary = command.__doc__.splitlines()[0]  # given outright, since the default is cut off at one line's end
+        app.command(name, short_help=summary)(command)
     return app
 
 

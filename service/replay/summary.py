@@ -32,7 +32,8 @@ def _end_point_lines(end: dict[str, Any], exponent: float) -> Iterator[str]:
         yield f"  resistance to {name}: unknown, for want of samples"
     else:
         offset = "" if end["offset_m"] is None else f", offset {end['offset_m']:+.2f} m"
-        fitted = f"{end['resistance']:.4g} ± {end['resistance_deviation']:.2g} m/(m3/s)^{exponent:g}"
+        deviation = float(f"{end['resistance_deviation']:.2g}")  # two digits, but 120 and not 1.2e+02
+        fitted = f"{end['resistance']:.4g} ± {deviation:g} m/(m3/s)^{exponent:g}"
         yield f"  resistance to {name}: {fitted}{offset}"
     if end["delay_s"]:
         yield f"  samples from {name} are {end['delay_s'] / MINUTE:.3g} min late"
