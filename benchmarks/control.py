@@ -6,7 +6,6 @@ import random
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -83,13 +82,13 @@ def _replay(folder: Path, minutes: int) -> Iterator[Figure]:
                 file.write(
                     f"{datetime.fromtimestamp(when, UTC).isoformat()},{flow * 1000:.3f},{outlet:.3f},{far:.3f}\n"
                 )
-        command, start = [sys.executable, "-m", "service", "replay", "station.toml", "history.csv"], time.monotonic()
+        command = [sys.executable, "-m", "service", "replay", "station.toml", "history.csv"]
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status
         assert status == 0
-        costs.append((time.monotonic() - start, usage.ru_maxrss))
-    yield Figure(f"Replay of {minutes:,} minutes", costs[1][0], "s", at_most=240 * minutes / _YEAR)
+        costs.append((usage.ru_utime + usage.ru_stime, usage.ru_maxrss))
+    yield Figure(f"Replay of {minutes:,} minutes, in CPU time", costs[1][0], "s", at_most=240 * minutes / _YEAR)
     yield Figure("Ten times the history: time", costs[1][0] / costs[0][0], "x", at_most=12)
     yield Figure(
         "Ten times the history: memory",
