@@ -21,12 +21,14 @@ from models.quality.flows import file_flows
 from models.quality.pausable import finish
 from models.quality.steady import analyse
 from models.quality.tthm import TthmLaw
+from models.readings import Reading
 from service.files.text import read_text
 from tests.support import surveys
 from tests.support.epanet_quality import epanet_age, epanet_run, msx_run
 from tests.support.quality_station import in_pieces
 
 _WEEK = 168  # h
+_LONGEST_FIT = 260  # s on BWSN2: a third of the 13 minutes that version 0.1.0 took
 
 
 def measure(full: bool) -> Iterator[Figure]:
@@ -39,6 +41,7 @@ def measure(full: bool) -> Iterator[Figure]:
     if full:
         yield from _hidden_rates(data, seeds=2, tagged=False)
         yield from _fit_speed(data, "Net6", seed=2)
+        yield _largest_fit(data)
 
 
 def _reservoirs(network: Network) -> list[int]:
@@ -91,20 +94,26 @@ def _hidden_rates(data: Path, seeds: int, tagged: bool) -> Iterator[Figure]:
     yield Figure(name, max(errors), "mg/L", at_most=0.03 if tagged else None, note=note)
 
 
+def _fit_time_and_error(text: str, readings: list[Reading], truth: np.ndarray) -> tuple[float, float]:
+    network = Network.parse(text)
+    start = time.process_time()
+    analysis = finish(analyse_file(network, readings))
+    seconds = time.process_time() - start
+    return seconds, float(np.abs(analysis.results().chlorine - truth)[48:].mean())
+
+
+def _largest_fit(data: Path) -> Figure:
+    seconds, error = _fit_time_and_error(*surveys.hidden_regions(data, "BWSN2", seed=2))
+    note = f"error at all nodes {error:.3f} mg/L"
+    return Figure("Chlorine fit, BWSN2", seconds, "s", at_most=_LONGEST_FIT, note=note)
+
+
 def _fit_speed(data: Path, name: str, seed: int) -> Iterator[Figure]:
     """Against the same search on exact runs alone."""
-    text, readings, truth = surveys.hidden_regions(data, name, seed)
-    network = Network.parse(text)
-
-    def time_and_error() -> tuple[float, float]:
-        start = time.process_time()
-        analysis = finish(analyse_file(network, readings))
-        seconds = time.process_time() - start
-        return seconds, float(np.abs(analysis.results().chlorine - truth)[48:].mean())
-
-    seconds, error = time_and_error()
+    case = surveys.hidden_regions(data, name, seed)
+    seconds, error = _fit_time_and_error(*case)
     with patch.object(trials, "_LARGE", np.inf):
-        exact_seconds, exact_error = time_and_error()
+        exact_seconds, exact_error = _fit_time_and_error(*case)
     note = f"{seconds:.1f} s against {exact_seconds:.1f} s"
     yield Figure(
         f"Chlorine fit, {name}: faster than on exact runs", exact_seconds / seconds, "times", at_least=3, note=note
