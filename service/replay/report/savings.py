@@ -32,7 +32,7 @@ def savings_figure(words: Words, zone: ReportedZone) -> Markup:
 def savings_part(words: Words, zone: ReportedZone) -> Iterator[Content]:
     if zone.summary["leakage_saved_m3_d"] is None:
         return
-    yield tag("h3", words.say("Water saved"))
+    yield tag("h3", words.say("Water saved in {name}", name=zone.name))
     leakage = _leakage_of(zone)
     if leakage.measured:
         yield from _measured_savings(words, zone, leakage.measured)

@@ -129,14 +129,14 @@ def _prediction_note(words: Words, zone: ReportedZone) -> Content:
 
 
 def _limits(words: Words, zone: ReportedZone) -> Iterator[Content]:
-    title = words.say("Suggested limits")
+    title = words.say("Suggested limits for {name}", name=zone.name)
     yield tag("h3", title)
     if (limits := suggest_limits(zone.config, zone.record, zone.pressure_unit)) is None:
         yield tag("p", words.say("A suggestion needs at least a whole day of good samples."))
         return
     headers = [words.say("Key"), words.say("Configured"), words.say("Suggested"), words.say("Why")]
     yield table(title, headers, _limit_rows(words, zone, limits))
-    if zone.config.fallback < limits.most_need:
+    if zone.config.fallback < limits.most_need - UNDER_TARGET:
         too_low = words.say("The configured fallback is under what the zone needed at peak demand, margin included.")
         yield tag("p.warning", too_low)
     highest = zone.record.outlet.recorded.trend.whole().high

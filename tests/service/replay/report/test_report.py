@@ -183,7 +183,7 @@ def test_the_suggested_limits_lie_just_outside_what_the_zone_needs(folder):
 
 
 def test_it_warns_of_a_fallback_that_is_under_the_peaks_need(folder, lowered):
-    assert LOW_FALLBACK < need_at(720) < 50
+    assert LOW_FALLBACK + 1 < need_at(720) < 50
     assert "fallback is under" not in text_of(article(folder))
     assert "fallback is under" in text_of(article(lowered))
 
