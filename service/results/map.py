@@ -34,6 +34,8 @@ class MapLayout(Document):
     """An index into `zones`, or -1. A zone is what its end points reach without passing a pump or a control valve."""
     end_points: list[EndPointPlace] = []
     """Those whose place in the network is known."""
+    is_customer: list[bool] = []
+    """By node: whether the file has it draw water at some hour of its first day."""
 
 
 class MapReading(Part):

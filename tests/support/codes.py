@@ -123,6 +123,14 @@ def refusals():
     }
 
 
+def model_warnings():
+    """The hydraulics stage yields each as its code and its sentence."""
+    source = ast.parse(_sources()[ROOT / "service" / "worker" / "hydraulics" / "reports.py"])
+    yielded = (node.value for node in ast.walk(source) if isinstance(node, ast.Yield))
+    firsts = (value.elts[0] for value in yielded if isinstance(value, ast.Tuple))
+    return {first.value for first in firsts if isinstance(first, ast.Constant)}
+
+
 def terms():
     members = {member.value for enumeration in _WORDED_AS_TERMS for member in enumeration}
     members |= {f"cause.{cause}" for cause in LinkCause}

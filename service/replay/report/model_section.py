@@ -10,13 +10,14 @@ from service.replay.report.model_record import ModelRecord, SensorRecord
 from service.replay.report.network_map import NetworkMap
 from service.replay.report.words import UNKNOWN, Words, flow, percent, pressure, significant
 from service.results.calibration import ParameterReport
+from service.results.hydraulics import SensorCondition
 from service.results.leaks import OPEN_STATES, Leak, LeakKind, LeakState
 from service.units import parse_unit
 
 _MOST_LOGGERS = 10  # listed, the worst first
 _MOST_PARAMETERS = 14
 _POOR_FIT = 2.0  # m of error at the loggers, far more than a leak moves them
-_DOUBTED_STATES = ("shifted", "suspect")
+_DOUBTED_STATES = (SensorCondition.SHIFTED, SensorCondition.SUSPECT, SensorCondition.FAILED)
 
 
 class ModelSection:
@@ -164,18 +165,12 @@ class ModelSection:
             pressure(value, self._pressure_unit, 1)
             for value in (logger.last.offset, logger.last.offset_low, logger.last.offset_high)
         )
-        states = {
-            "ok": words.say("normal"),
-            "shifted": tag("span.medium", "◆ ", words.say("its zero has shifted")),
-            "suspect": tag("span.medium", "◆ ", words.say("disagrees with the others")),
-            "silent": words.say("no reading"),
-        }
         return [
             node,
             pressure(logger.error, self._pressure_unit, 1),
             percent(logger.count_in_band / logger.count),
             [offset, " ", tag("small", words.say("({low} to {high})", low=low, high=high))],
-            states[logger.last.state],
+            logger_state(words, logger.last.state),
         ]
 
     def _parameter_table(self, words: Words) -> Iterator[Content]:
@@ -195,6 +190,17 @@ class ModelSection:
         yield table(title, headers, (_parameter_row(words, parameter, shown) for parameter in shown))
         if left_out := len(calibration.parameters) - len(shown):
             yield tag("p.note", words.say("Not shown: {count} more.", count=left_out))
+
+
+def logger_state(words: Words, state: SensorCondition) -> Content:
+    texts = {
+        SensorCondition.OK: words.say("normal"),
+        SensorCondition.SHIFTED: words.say("its zero has shifted"),
+        SensorCondition.SUSPECT: words.say("disagrees with the others"),
+        SensorCondition.FAILED: words.say("faulty, so not used"),
+        SensorCondition.SILENT: words.say("no reading"),
+    }
+    return tag("span.medium", "◆ ", texts[state]) if state in _DOUBTED_STATES else texts[state]
 
 
 def _is_doubted(logger: SensorRecord) -> bool:

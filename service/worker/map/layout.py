@@ -1,7 +1,8 @@
-"""Where the pipes bend, and where the zones and their end points lie."""
+"""Where the pipes bend, and where the customers, the zones and their end points lie."""
 
 import numpy as np
 
+from models.epanet.demands import Demands
 from models.epanet.vertices import link_vertices
 from models.network import Network
 from service.config.model import ModelConfig
@@ -10,11 +11,14 @@ from service.results.map import EndPointPlace, MapLayout
 from service.worker.zone_places import zone_places
 
 _NO_ZONE = -1
+_HOURS_OF_A_DAY = range(0, 86400, 3600)  # s
 
 
 def map_layout(config: Config, settings: ModelConfig, network: Network) -> MapLayout:
     with network.open() as project:
         vertices = link_vertices(project)
+        demands = Demands(project)
+        is_customer = np.any([demands.of_file(time) > 0 for time in _HOURS_OF_A_DAY], axis=0)
     places = zone_places(config, settings, network)
     node_zones = np.full(len(network.node_ids), _NO_ZONE)
     for number, place in enumerate(places.values()):
@@ -24,4 +28,10 @@ def map_layout(config: Config, settings: ModelConfig, network: Network) -> MapLa
         for zone, place in places.items()
         for name, node in place.ends.items()
     ]
-    return MapLayout(vertices=vertices, zones=list(places), node_zones=node_zones.tolist(), end_points=end_points)
+    return MapLayout(
+        vertices=vertices,
+        zones=list(places),
+        node_zones=node_zones.tolist(),
+        end_points=end_points,
+        is_customer=is_customer.tolist(),
+    )

@@ -31,6 +31,10 @@ def scripts():
     return [path.read_text("utf-8") for path in (CONSOLE / "js").rglob("*.js")]
 
 
+def keys_in(script):
+    return set(re.findall(r'^ +"?([\w-]+)"?: ', (CONSOLE / "js" / script).read_text("utf-8"), re.MULTILINE))
+
+
 def test_every_text_has_its_japanese_and_none_is_left_over():
     used = {text for script in scripts() for text in re.findall(r'\bt\(\s*"(.+?)"[,)]', script)}
     names = [path.stem for path in (CONSOLE / "japanese").iterdir() if path.stem not in CODE_FILES]
@@ -84,8 +88,12 @@ def test_every_word_that_comes_as_a_code_has_its_japanese():
 
 @pytest.mark.parametrize(("script", "enumeration"), codes.WORDED_IN_SCRIPTS)
 def test_a_page_that_words_codes_itself_knows_them_all(script, enumeration):
-    keys = set(re.findall(r'^ +"?([\w-]+)"?: ', (CONSOLE / "js" / script).read_text("utf-8"), re.MULTILINE))
-    assert {member.value for member in enumeration} - keys == set()
+    assert {member.value for member in enumeration} - keys_in(script) == set()
+
+
+def test_the_map_knows_every_warning_of_the_model():
+    assert codes.model_warnings() >= {"solver", "shut_pipe"}, "the search has lost its way"
+    assert codes.model_warnings() - keys_in("map/model-notices.js") == set()
 
 
 def test_every_filter_is_one_that_the_console_has():

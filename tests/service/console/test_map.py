@@ -121,6 +121,15 @@ def test_a_time_before_the_chosen_quantity_was_known_shows_pressure_on_its_own_s
     expect(page.get_by_role("button", name="Pressure", exact=True)).to_have_attribute("aria-pressed", "true")
 
 
+def test_a_main_that_the_model_finds_shut_is_named_on_both_maps(page, api):
+    summary = {**api.get("/network"), "shut_pipe": "second", "warning_codes": ["shut_pipe", "leak_stopped"]}
+    page.route("**/api/v1/network", lambda route: route.fulfill(json=summary))
+    for name in ("leaks", "network"):
+        go_to(page, name)
+        expect(page.locator(".panel")).to_contain_text("a main is shut, at or near second.")
+        expect(page.locator(".panel")).to_contain_text("a leak has stopped.")
+
+
 def test_the_worst_values_are_the_darkest(page):
     shades = page.evaluate(
         """async () => {

@@ -32,7 +32,7 @@ def worded(browser, tmp_path_factory):
         ),
         (
             {"kind": "alarm_cleared", "subject": "flow_step:a:b", "parameters": {"amount": "+12 L/s"}},
-            "「a:b の流量が +12 L/s 急変しました。」は復帰しました。",
+            "復帰しました: a:b の流量が +12 L/s 急変しました。",
         ),
         (
             {"kind": "alarm_raised", "subject": "tag_fault:link", "parameters": {"part": "{a}, $& and 3 more"}},

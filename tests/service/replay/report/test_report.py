@@ -17,7 +17,9 @@ import pytest
 
 import service.replay.report
 from service.replay.report.alarm_section import alarm_section
+from service.replay.report.model_section import logger_state
 from service.replay.report.words import Words
+from service.results.hydraulics import SensorCondition
 from tests.support.browser import (
     PANEL,
     PHONE,
@@ -214,6 +216,11 @@ def test_it_names_a_tag_with_no_sample_and_warns_of_a_model_that_does_not_fit(tm
     replay(tmp_path, "--model", "model")
     assert "These tags have no good sample: spare." in text_of(article(tmp_path))
     assert "The model fits the loggers poorly" in text_of(article(tmp_path))
+
+
+def test_each_state_of_a_logger_has_words_of_its_own():
+    words = Words("ja", ZoneInfo("UTC"))
+    assert len({logger_state(words, state) for state in SensorCondition}) == len(SensorCondition)
 
 
 def test_a_record_too_short_to_tell_anything_says_so_in_the_makers_language(tmp_path):

@@ -1,6 +1,7 @@
 """The map's layout, and the ring of snapshots behind the time slider."""
 
 import json
+from itertools import compress
 
 import pytest
 
@@ -81,6 +82,7 @@ def test_the_routes_give_the_layout_the_values_and_the_nearest_snapshot(tmp_path
     assert lines["link/second"] == [[20, 0], [30, 0], [30, 20.5], [30, 40]]
     assert values["version"] == layout["version"] == snapshot["version"]
     assert layout["vertices"] == {str(layout["link_ids"].index("second")): [[30, 0], [30, 20.5]]}
+    assert list(compress(layout["node_ids"], layout["is_customer"])) == ["middle", "far"]
     assert snapshot["time"] == items[0]["time"]
     far = layout["node_ids"].index("far")
     assert snapshot["pressure_m"][far] == pytest.approx(far_pressure(40, 0.012), abs=0.03)

@@ -186,7 +186,8 @@ function drawSensors(drawing, sensors) {
   const { pen, labels, targets } = drawing;
   const placed = sensors
     .map((sensor) => ({ ...sensor, point: screenPlaceOf(drawing, sensor.element) }))
-    .filter(({ point }) => point);
+    .filter(({ point }) => point)
+    .filter(({ letter, priority }) => priority || letter !== "F" || !isSmall(drawing)); // or they would hide the pumps
   const isCrowded = isSmall(drawing) || placed.length > MOST_SENSOR_LABELS;
   const size = isCrowded ? 0.8 : 1;
   const abnormalFirst = placed.toSorted((one, other) => Boolean(other.priority) - Boolean(one.priority));

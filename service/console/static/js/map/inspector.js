@@ -101,7 +101,7 @@ function sensorFacts(sensor) {
   return [
     h("h3", sensor.name),
     facts([
-      [t("Measured"), sensor.isSilent ? t("no recent reading") : sensor.format(sensor.measured)],
+      [t("Measured"), sensor.isSilent && !sensor.doubt ? t("no recent reading") : sensor.format(sensor.measured)],
       [t("Should read"), sensor.format(sensor.modelled)],
       [t("Its offset"), isKnown(sensor.offset) && withSign(pressure(sensor.offset, station.pressureUnit, 1))],
       [t("Difference"), sensor.text && flagged(sensor.doubt ? null : sensor.priority, sensor.text)],

@@ -4,6 +4,7 @@ import { COLOURS, FONT_FAMILY } from "../colours.js";
 
 const LINE_HEIGHT = 16; // px
 const PADDING = 3; // px at each end
+const FAR_GAP = 36; // px from its point, for a boxed label that has no room beside it
 const LONGEST_TEXT = 36; // characters
 const BUTTONS = { width: 50, height: 112 }; // px at the top right, where the buttons lie over the map
 const SIDES = [
@@ -54,17 +55,20 @@ export class Labels {
       const box = this.#placeFor(label, pen.measureText(label.text).width + 2 * PADDING);
       if (!box) continue;
       this.taken.push(box);
+      if (box.isFar) drawLeader(pen, label, box);
       drawLabel(pen, label, box);
     }
   }
 
   #placeFor({ x, y, gap, isBoxed }, width) {
-    const boxes = SIDES.map(([right, down]) => {
-      const away = right && down ? 0.7 * gap : gap;
-      const left = x + right * (away + width / 2) - width / 2;
-      const top = y + down * (away + LINE_HEIGHT / 2) - LINE_HEIGHT / 2;
-      return { left, top, width, height: LINE_HEIGHT };
-    });
+    const boxesAt = (distance) =>
+      SIDES.map(([right, down]) => {
+        const away = right && down ? 0.7 * distance : distance;
+        const left = x + right * (away + width / 2) - width / 2;
+        const top = y + down * (away + LINE_HEIGHT / 2) - LINE_HEIGHT / 2;
+        return { left, top, width, height: LINE_HEIGHT, isFar: distance > gap };
+      });
+    const boxes = isBoxed ? [...boxesAt(gap), ...boxesAt(FAR_GAP)] : boxesAt(gap);
     const free = boxes.find((box) => this.#fits(box));
     return free ?? (isBoxed ? boxes.find((box) => this.#isOnScreen(box)) : null);
   }
@@ -76,6 +80,15 @@ export class Labels {
   #fits(box) {
     return this.#isOnScreen(box) && !this.taken.some((other) => overlap(box, other));
   }
+}
+
+function drawLeader(pen, { x, y, priority, colour }, { left, top, width, height }) {
+  pen.strokeStyle = COLOURS[priority] ?? colour;
+  pen.lineWidth = 1;
+  pen.beginPath();
+  pen.moveTo(x, y);
+  pen.lineTo(Math.min(Math.max(x, left), left + width), Math.min(Math.max(y, top), top + height));
+  pen.stroke();
 }
 
 function drawLabel(pen, { text, priority, isBoxed, colour }, { left, top, width, height }) {

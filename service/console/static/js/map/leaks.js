@@ -1,9 +1,9 @@
-// What every map says of a leak, and of an outflow that has not yet been judged to be one.
+// What every page says of a leak.
 
 import { h } from "../dom.js";
 import { flow } from "../format.js";
 import { t } from "../language.js";
-import { notice, signed } from "../widgets.js";
+import { signed } from "../widgets.js";
 
 const KINDS = {
   burst: t("Burst"),
@@ -57,15 +57,4 @@ export function leakMarker(network, leak) {
     isBoxed: true,
     isClosed: leak.kind === "shut_valve",
   };
-}
-
-export function outflowMarker(network, { node, flow_m3_s: rate }) {
-  return { element: network.node(node), symbol: "leak", text: `+${flow(rate)}`, priority: "medium", isBoxed: true };
-}
-
-export function outflowNotice({ node, flow_m3_s: rate }) {
-  return notice(
-    "medium",
-    t("About {flow} more than usual is being drawn at or near {node}.", { flow: flow(rate), node }),
-  );
 }

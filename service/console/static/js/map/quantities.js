@@ -18,8 +18,9 @@ export function velocityOf(network, values, link) {
   return diameter && isKnown(rate) ? Math.abs(rate) / ((Math.PI * diameter ** 2) / 4) : null;
 }
 
-export const isCustomer = (network, values, node) =>
-  network.layout.node_kinds[node] === "junction" && values.demand_m3_s[node] > 0;
+/** One that draws nothing just now still counts: that may be for want of pressure. */
+export const isCustomer = ({ layout }, values, node) =>
+  layout.node_kinds[node] === "junction" && (layout.is_customer[node] || values.demand_m3_s[node] > 0);
 
 /** A customer should have its own zone's lowest target. Outside the zones, the alarm's limit holds. */
 function pressureLimits(zones, network) {

@@ -23,6 +23,7 @@ const DEVIATIONS_ALLOWED = 3;
 const SENSOR_DOUBTS = {
   ok: null,
   silent: null,
+  failed: t("faulty, so not used"),
   shifted: t("zero has shifted"),
   suspect: t("disagrees with the others"),
 };

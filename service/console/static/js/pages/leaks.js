@@ -19,8 +19,9 @@ import {
 import { listOf, t } from "../language.js";
 import { Explorer } from "../map/explorer.js";
 import { diameterOf } from "../map/inspector.js";
-import { isOpen, isValve, leakMarker, outflowMarker, outflowNotice, titleOf } from "../map/leaks.js";
+import { isOpen, isValve, leakMarker, titleOf } from "../map/leaks.js";
 import { colourItem, keyItem, symbolKey } from "../map/legend.js";
+import { changeMarkers, changeNotices } from "../map/model-notices.js";
 import { linkAt } from "../map/network.js";
 import { plainShading } from "../map/quantities.js";
 import { button, freshness, modelPage, notice, table, throttled } from "../widgets.js";
@@ -35,7 +36,7 @@ const LIKELIER_SHARE = 0.5; // of the chance, held by the pipes that are drawn d
 const ROOM = 2.5; // times a search area's size, shown around it
 const GLOWS = { area: "#ffdf9e", likelier: "#f7a64a", closed: "#d5d9dd" };
 
-function detectorWords(report, outflows, sensors) {
+function detectorWords(report, changes, sensors) {
   const watched = report.hours_learned * HOUR;
   if (report.state === "no_sensors")
     return h("p", t("Finding leaks needs a pressure sensor or a flow meter in the model."));
@@ -48,7 +49,7 @@ function detectorWords(report, outflows, sensors) {
   if (sensors.every(({ kind, isSilent }) => isSilent || kind === "chlorine"))
     return notice("medium", t("No sensor has a recent reading, so a new leak would not be seen."));
   return [
-    !report.items.some(isOpen) && !outflows.length && h("p", h("b", t("No leak shows in the readings."))),
+    !report.items.some(isOpen) && !changes.length && h("p", h("b", t("No leak shows in the readings."))),
     watched < FULL_RECORD &&
       h("p.note", t("With {span} of readings so far, only large bursts can be detected.", { span: duration(watched) })),
   ];
@@ -169,7 +170,7 @@ export function leaksPage(state) {
     scene.shading = plainShading(network);
     scene.sensors = view.sensors.filter(({ kind }) => kind !== "chlorine").map((sensor) => ({ ...sensor, text: null }));
     for (const leak of shown) addLeak(scene, network, leak, leak === chosen);
-    scene.markers.push(...explorer.summary.outflows.map((outflow) => outflowMarker(network, outflow)));
+    scene.markers.push(...changeMarkers(network, explorer.summary));
     explorer.whatIf.addTo(scene, network);
     explorer.map.show(network, scene);
     explorer.map.element.classList.toggle("stale", report.stale);
@@ -188,7 +189,7 @@ export function leaksPage(state) {
 
   function draw() {
     const view = explorer.view();
-    const { outflows } = explorer.summary;
+    const changes = changeNotices(explorer.summary);
     const leaks = [...report.items.filter(isOpen), ...report.items.filter((leak) => !isOpen(leak))];
     const chosen = leaks.find(({ id }) => id === chosenId) ?? leaks.find(isOpen);
     drawMap(
@@ -204,7 +205,7 @@ export function leaksPage(state) {
     show(
       list,
       h("h2", t("Leaks")),
-      h("div", outflows.map(outflowNotice), detectorWords(report, outflows, view.sensors)),
+      h("div", changes, detectorWords(report, changes, view.sensors)),
       leakList({ leaks, chosen, choose, explorer }),
     );
     show(

@@ -2,12 +2,13 @@
 
 import { get, hasRun, segment } from "../api.js";
 import { h, show } from "../dom.js";
-import { length, moment, pressure } from "../format.js";
+import { length, moment } from "../format.js";
 import { t } from "../language.js";
 import { Explorer } from "../map/explorer.js";
 import { diameterOf, kindOf, originsOf, valueCell } from "../map/inspector.js";
-import { isOpen, leakMarker, leakNotice, outflowMarker, outflowNotice } from "../map/leaks.js";
+import { isOpen, leakMarker, leakNotice } from "../map/leaks.js";
 import { colourItem, keyItem, scaleKey, symbolKey } from "../map/legend.js";
+import { changeMarkers, changeNotices, doubtNotices } from "../map/model-notices.js";
 import { isSame } from "../map/network.js";
 import { quantitiesOf, ranked, scaleOf, shadingOf } from "../map/quantities.js";
 import { timeSlider } from "../map/time-slider.js";
@@ -21,11 +22,6 @@ const AREA_KINDS = [
   ["zones", t("Zones")],
   ["districts", t("Districts")],
 ];
-const MODEL_WARNINGS = {
-  solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
-  missing_tags: t("Some measurements are missing, and earlier values stand in for them."),
-  inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),
-};
 
 function areasOf({ layout }, kind) {
   const [names, ofNode] = kind === "zones" ? [layout.zones, layout.node_zones] : [layout.districts, layout.district];
@@ -82,7 +78,7 @@ function sensorTable(explorer, { sensors }) {
     ],
     sensor.format(sensor.measured),
     sensor.format(sensor.modelled),
-    sensor.text && flagged(sensor.priority, sensor.text),
+    (sensor.text ?? sensor.doubt) && h("span.name", flagged(sensor.priority, sensor.text ?? sensor.doubt)),
   ]);
   const title = t("Sensors against the model");
   return [
@@ -101,23 +97,11 @@ function sensorTable(explorer, { sensors }) {
 function notesOf(explorer, quantity) {
   const { network, live, past, summary } = explorer;
   if (past) return h("p.note", t("As it was at {time}.", { time: moment(past.time) }));
-  const misfit = summary.misfit && {
-    gap: pressure(Math.abs(summary.misfit.model_less_measured_m)),
-    node: summary.misfit.node,
-  };
   return [
     !network.hasCoordinates && h("p", t("The model has no coordinates, so there is no map.")),
     explorer.leaks?.items.filter(isOpen).map(leakNotice),
-    summary.outflows.map(outflowNotice),
-    summary.warning_codes.map((code) => MODEL_WARNINGS[code] && notice("medium", MODEL_WARNINGS[code])),
-    misfit &&
-      notice(
-        "medium",
-        t(
-          "The model and the sensor at {node} differ by {gap}. Unless the sensor is faulty, the map's pressures there are wrong.",
-          misfit,
-        ),
-      ),
+    changeNotices(summary),
+    doubtNotices(summary),
     quantity.isQuality &&
       summary.quality.warming_up &&
       notice("low", t("Warming up: these figures still depend on assumed starting values.")),
@@ -209,7 +193,7 @@ export function networkPage(state) {
     if (!explorer.past) {
       const leaks = explorer.leaks?.items.filter(isOpen) ?? [];
       scene.markers.push(...leaks.map((leak) => leakMarker(network, leak)));
-      scene.markers.push(...explorer.summary.outflows.map((outflow) => outflowMarker(network, outflow)));
+      scene.markers.push(...changeMarkers(network, explorer.summary));
       explorer.whatIf.addTo(scene, network);
     }
     explorer.map.show(network, scene);

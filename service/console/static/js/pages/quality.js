@@ -150,6 +150,8 @@ export function qualityPage(state) {
         worstCustomers(quality.next_24_h, AHEAD),
       ),
       !quality.now && h("p", t("Chlorine and TTHM are unknown, since no source's chlorine is known.")),
+      !state.status.link.connected &&
+        notice("medium", t("The PLC is not connected, so these figures rest on its last readings.")),
       quality.warming_up && notice("low", t("Warming up: these figures still depend on assumed starting values.")),
       freshness(quality),
     );
