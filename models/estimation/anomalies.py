@@ -15,6 +15,7 @@ _MOST_OUTFLOWS = 3
 _MOST_LEFT_OUT = 0.25  # of the sensors: beyond that it is the model that is wrong
 _FEWEST_FOR_SCALE = 8  # sensors, for their median to say how large the errors are just now
 _MEDIAN_SCORE = 0.675  # of a normal deviate's size
+_GROSS_FAULT = 1000.0  # times a usual one, and as likely: a dead transmitter, or a code for "no value"
 _OUTFLOW_ODDS = 3.0  # against a sensor's fault: mains burst and hydrants open more often than loggers jump
 _SUDDEN = 0.9  # the share of outflows that show at the meters as a step; the others have grown unnoticed
 _PLAIN_RISE = 3.0  # deviations of a district's demand
@@ -66,9 +67,12 @@ class _Outflows(NamedTuple):
     sizes: Floats
 
 
-def find_anomalies(covariance: Floats, residuals: Floats, is_known: Mask, candidates: Candidates) -> Anomalies:
-    """One at a time, whichever of the two kinds makes the readings likelier."""
-    found, is_used, by_demand = Anomalies(), is_known.copy(), candidates.by_demand
+def find_anomalies(
+    covariance: Floats, residuals: Floats, is_known: Mask, candidates: Candidates, left_out: list[int]
+) -> Anomalies:
+    """One at a time, whichever of the two kinds makes the readings likelier. Those `left_out` are faulty."""
+    found, is_used, by_demand = Anomalies(left_out=list(left_out)), is_known.copy(), candidates.by_demand
+    is_used[left_out] = False
     most_left_out = max(int(_MOST_LEFT_OUT * is_known.sum()), 1)
     while is_used.any():
         left = residuals - found.total_outflow(len(by_demand)) @ by_demand
@@ -103,7 +107,9 @@ def _shows_at_meters(shares: Floats, candidates: Candidates) -> bool:
 
 def _fault_log_odds(weighted: Floats, precision: Floats, candidates: Candidates, is_allowed: bool) -> Floats:
     is_significant = is_allowed & (weighted**2 > _SIGNIFICANT**2 * precision)
-    log_odds = _log_bayes_factor(weighted, precision, candidates.fault_deviations**2) - np.log(len(weighted))
+    usual = _log_bayes_factor(weighted, precision, candidates.fault_deviations**2)
+    gross = _log_bayes_factor(weighted, precision, (_GROSS_FAULT * candidates.fault_deviations) ** 2)
+    log_odds = np.logaddexp(usual, gross) - np.log(len(weighted))
     return np.where(is_significant, log_odds, -np.inf)
 
 

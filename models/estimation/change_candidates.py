@@ -59,6 +59,11 @@ class Change:
 NO_CHANGE = Change()
 
 
+def large_misfit(comparison: Comparison) -> float:
+    """A cost that the usual errors do not reach, even with one faulty sensor."""
+    return float(_LARGE_MISFIT * comparison.is_known.sum() + _ANOMALY_COST)
+
+
 class Costs:
     """Of one run's readings, under the usual errors."""
 
@@ -89,7 +94,7 @@ class ChangeCandidates:
     def likely(self, comparison: Comparison, measured: Boundaries) -> list[Change]:
         """None while the usual errors explain the readings, or an outflow does that the meters bear out."""
         anomalies = comparison.anomalies
-        is_misfit_large = comparison.misfit > _LARGE_MISFIT * comparison.is_known.sum() + _ANOMALY_COST
+        is_misfit_large = comparison.misfit > large_misfit(comparison)
         if anomalies.shows_at_meters or not (anomalies.outflows or anomalies.left_out or is_misfit_large):
             return []
         costs = Costs(comparison)

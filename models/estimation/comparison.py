@@ -32,6 +32,7 @@ class Readings:
     missing_nodes: Collection[int] = ()  # reservoirs whose tag has a gap
     missing_links: Collection[int] = ()  # valves and pumps likewise
     assumed_links: Collection[int] = ()  # whose status among the boundaries was inferred, and is no tag's
+    suspects: Collection[int] = ()  # sensors that have disagreed with the others for hours
     level_doubts: Mapping[int, float] = field(default_factory=dict)  # m, of the tanks that are not measured
 
 
@@ -94,10 +95,14 @@ def compare(
     """`beyond_usual` is the demand by junction that the engine was given on top of the usual."""
     is_meter = ~known.errors.sensors.is_head
     comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
-    anomalies = _anomalies(known, comparison)
-    if is_meter[anomalies.left_out].any():  # its district's demand was wrong too
-        is_meter[anomalies.left_out] = False
+    is_far_off = ~is_meter & (np.abs(comparison.residuals) > _LOGGER_FAULT)
+    still_faulty = sorted(sensor for sensor in readings.suspects if is_far_off[sensor])
+    anomalies = _anomalies(known, comparison, left_out=still_faulty)
+    if faulty_meters := [sensor for sensor in anomalies.left_out if is_meter[sensor]]:
+        # Their districts' demand was wrong too, and so may be the other anomalies.
+        is_meter[faulty_meters] = False
         comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
+        anomalies = _anomalies(known, comparison, left_out=still_faulty + faulty_meters)
     return replace(comparison, anomalies=anomalies)
 
 
@@ -165,7 +170,7 @@ def _device_doubts(devices: Devices, readings: Readings) -> Floats:
     return np.array(doubts)
 
 
-def _anomalies(known: Knowledge, comparison: Comparison) -> Anomalies:
+def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) -> Anomalies:
     errors, covariances, is_metered = known.errors, comparison.covariances, comparison.balance.is_metered
     district_of = errors.districts.of_node[: len(errors.mean_demand)]
     patterned = errors.in_district @ np.abs(comparison.linear.state.scalable_demand)
@@ -183,4 +188,4 @@ def _anomalies(known: Knowledge, comparison: Comparison) -> Anomalies:
         fault_deviations=np.where(errors.sensors.is_head, _LOGGER_FAULT, meter_faults),
         expects_outflow=known.expects_outflow,
     )
-    return find_anomalies(comparison.covariance, comparison.residuals, comparison.is_known, candidates)
+    return find_anomalies(comparison.covariance, comparison.residuals, comparison.is_known, candidates, left_out)

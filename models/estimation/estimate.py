@@ -37,6 +37,7 @@ class StateEstimate:
     expected: Floats  # what each sensor should read, its offset included, by the model and the other sensors
     expected_deviation: Floats
     left_out: tuple[int, ...]  # sensors that could not be squared with the others
+    implausible: tuple[int, ...]  # sensors that have never read anything like the model, and are not used
     outflows: tuple[Outflow, ...]
     change: Change  # that the readings show, and no boundary does
 

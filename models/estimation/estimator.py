@@ -17,7 +17,8 @@ from models.estimation.cut_off import Heads, heads_by_loggers
 from models.estimation.district_model import DistrictModel
 from models.estimation.estimate import Outflow, StateEstimate
 from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Variances, diagonal, inverse_of_known, outlier_variances
+from models.estimation.passing_errors import Variances, diagonal, excess_variances, inverse_of_known, outlier_variances
+from models.estimation.plausibility import Plausibility
 from models.estimation.posterior import Normals, Posterior
 from models.estimation.reconciler import Reconciler
 from models.estimation.sensors import Sensor, SensorKind
@@ -49,6 +50,7 @@ class Estimator:
         self._factors = self._usual.factors  # of the last run, from which the next starts
         self._outflows: Floats | None = None  # likewise
         self._street = StreetChanges(self._model.network, self.driven.controls.switched_links)
+        self._plausibility = Plausibility(errors)
         self._tank_levels = CarriedLevels(self.driven.tanks)
         self._slopes = SlopeCache(errors, self._model)
         self._normals = Normals()
@@ -78,7 +80,8 @@ class Estimator:
         if corrected := self._tank_levels.corrected(measured.levels):
             measured = replace(measured, levels={**measured.levels, **corrected})
             state = model.solved(replace(first, levels=measured.levels))
-        readings = replace(readings, level_doubts=self._tank_levels.doubts)
+        as_read = readings.values
+        readings = replace(readings, values=self._plausible(as_read, state), level_doubts=self._tank_levels.doubts)
         known = Knowledge(
             errors=self._errors,
             belief=self.belief,
@@ -95,10 +98,16 @@ class Estimator:
             comparison = reconciler.compared(known, measured, state, readings)
         comparison, correction, state = reconciler.reconciled(known, measured, comparison, readings)
         estimate = self._estimate(measured, comparison, correction, state, readings)
-        estimate = self._with_exact_misfit(estimate, measured, comparison)
+        estimate = replace(self._with_exact_misfit(estimate, measured, comparison), measured=as_read)
         self._learn_variances(comparison, elapsed)
         self._carry_over(comparison, estimate, correction, elapsed)
         return estimate
+
+    def _plausible(self, values: Floats, state: State) -> Floats:
+        if self._plausibility.needs_review(values):
+            slopes = self._slopes.near(state) or self._slopes.made(state, self.belief)
+            self._plausibility.review(values, slopes.linear_at(state))
+        return np.where(self._plausibility.is_implausible, np.nan, values)
 
     def _with_tank_flows(self, readings: Readings, measured: Boundaries, state: State, elapsed: float) -> Readings:
         values, variances = readings.values.copy(), readings.added_variances.copy()
@@ -151,6 +160,7 @@ class Estimator:
             expected=np.where(linear.is_connected, expected, np.nan),
             expected_deviation=expected_deviation,
             left_out=tuple(comparison.anomalies.left_out),
+            implausible=tuple(np.flatnonzero(self._plausibility.is_implausible).tolist()),
             outflows=outflows,
             change=self._street.change,
             districts=errors.districts,
@@ -189,8 +199,12 @@ class Estimator:
     def _learn_variances(self, comparison: Comparison, elapsed: float) -> None:
         """A sensor that was left out counts too, or one that is merely noisy would never be let back in."""
         covariance, residuals, is_known = comparison.covariance, comparison.unexplained, comparison.is_known
-        inverse = inverse_of_known(covariance, is_known) if comparison.anomalies.left_out else comparison.inverse
-        if (outliers := outlier_variances(inverse, residuals)).any():
+        inverse, left_out = comparison.inverse, comparison.anomalies.left_out
+        outliers = outlier_variances(inverse, residuals)
+        if left_out:  # each by the sound ones alone, since two that are wrong together would excuse each other
+            expected, deviations = _expected_by_others(covariance, inverse, residuals)
+            outliers[left_out] = excess_variances(residuals - expected, deviations**2)[left_out]
+        if left_out or outliers.any():
             inverse = inverse_of_known(covariance + diagonal(outliers), is_known)
         evidence = comparison.covariances.evidence(comparison.variances, inverse, residuals)
         self.variances = self.variances.faded(math.exp(-abs(elapsed) / _VARIANCE_MEMORY)).plus(*evidence)

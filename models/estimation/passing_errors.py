@@ -168,5 +168,9 @@ def inverse_of_known(covariance: Floats, is_known: Mask) -> Floats:
 def outlier_variances(inverse: Floats, residuals: Floats) -> Floats:
     """The variance to add to each reading that is far from what the others imply, so that it counts for little."""
     precision = np.maximum(np.diagonal(inverse, axis1=-2, axis2=-1), 1e-30)
-    squared_scores = np.matvec(inverse, residuals) ** 2 / precision
-    return np.asarray(np.maximum(squared_scores / _OUTLIER**2 - 1, 0.0) / precision, float)
+    return excess_variances(np.matvec(inverse, residuals) / precision, 1 / precision)
+
+
+def excess_variances(errors: Floats, variances: Floats) -> Floats:
+    """What must be added to each variance, for its error to be no outlier."""
+    return np.asarray(np.maximum((errors / _OUTLIER) ** 2 - variances, 0.0), float)

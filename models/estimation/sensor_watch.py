@@ -15,6 +15,9 @@ _MOST_READINGS = 60  # that are kept, evenly over the span
 _MOSTLY = 0.8  # of the readings
 _STEADY = 0.25  # the scatter of a shift, over its size
 _LEAST_SHIFT = 0.25  # m; the calibration follows a smaller one by itself
+_GREATEST_SHIFT = 20.0  # m; beyond it the transmitter is dead
+_STUCK = 0.25  # its movement over the one that it should have had
+_LEAST_MOVEMENT = 0.2  # m that it should have had, for that to tell
 
 
 class Shift(NamedTuple):
@@ -66,8 +69,8 @@ class SensorWatch:
         if not is_long or len(errors) < _MOSTLY * len(readings):
             return None
         size, scatter = float(np.mean(errors)), float(np.std(errors))
-        is_stuck = len({each.value for each in readings}) == 1 and scatter > 0
-        if not is_logger or is_stuck or scatter > _STEADY * abs(size):
+        is_shift = scatter <= _STEADY * abs(size) and abs(size) < _GREATEST_SHIFT
+        if not is_logger or _is_stuck(readings) or not is_shift:
             self.suspects.add(sensor)
         elif abs(size) >= _LEAST_SHIFT:
             since = next(each.time for each in readings if each.error is not None)
@@ -78,3 +81,10 @@ class SensorWatch:
     def _clear(self, sensor: int) -> None:
         del self._readings[sensor]
         self.suspects.discard(sensor)
+
+
+def _is_stuck(readings: deque[_Reading]) -> bool:
+    movement = np.std([each.value for each in readings])
+    expected = np.std([each.value - (each.error or 0.0) for each in readings])
+    is_frozen = len({each.value for each in readings}) == 1 and expected > 0
+    return bool(is_frozen or (expected > _LEAST_MOVEMENT and movement < _STUCK * expected))

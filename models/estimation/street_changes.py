@@ -13,10 +13,12 @@ import numpy as np
 from models.arrays import Floats
 from models.boundaries import Boundaries
 from models.clock import DAY
-from models.estimation.change_candidates import CLEARLY_BETTER, NO_CHANGE, Change, ChangeCandidates, Costs
+from models.estimation.change_candidates import CLEARLY_BETTER, NO_CHANGE, Change, ChangeCandidates, Costs, large_misfit
 from models.estimation.comparison import Comparison
 from models.network import Network
 
+_PLAIN = 20.0  # the cost by which a change must first beat the unchanged network
+_PLAIN_CLOSURE = 40.0  # since the pipe was the best of hundreds
 _MOST_BEHIND = 50.0  # the cost by which a change may fall behind the best, and so still catch up
 _MEMORY = 1.0 * DAY  # s
 _TEMPERING = 4.0  # on the costs, in weighing the changes on trial: their runs' errors are not independent
@@ -60,8 +62,11 @@ class StreetChanges:
             change: kept * self._costs.get(change, 0.0) + judge.of(trial.residuals, unchanged - trial.residuals)
             for change, trial in trials.items()
         }
-        least = min(costs.values())
-        if least + CLEARLY_BETTER < costs[NO_CHANGE] and (is_following or least < judge.to_beat):
+        best = min(costs, key=costs.__getitem__)
+        least, lead = costs[best], costs[NO_CHANGE] - costs[best]
+        plain_lead = _PLAIN if best.shut_pipe is None else _PLAIN_CLOSURE
+        is_plain = lead > plain_lead and least < min(judge.to_beat, large_misfit(comparison))
+        if is_plain or (is_following and lead > CLEARLY_BETTER):
             self._choose({change: min(cost - least, _MOST_BEHIND) for change, cost in costs.items()}, trials)
         else:
             self._forget()

@@ -56,7 +56,8 @@ class ModelReplay:
         self.modelled: ModelledSamples = {}  # for the zones
         self._config = config
         self._interval = config.model.interval
-        self._samples = RecentSamples(frozenset(str(use.name) for use in tag_uses(config.model)))
+        tags = frozenset(str(use.name) for use in tag_uses(config.model))
+        self._samples = RecentSamples(tags, flow_tags={*config.model.inflow, *config.model.flows.values()})
         resources.enter_context(self._samples.store)
         self._runner = Runner(config, self._receive, _replayed_stages(config.model), self._samples.store)
         resources.enter_context(closing(self._runner))
@@ -108,6 +109,11 @@ class ModelReplay:
             f"The model's {stage} stage failed in {count} of {self._runs} runs, first at {self._first_failures[stage]}"
             for stage, count in self._failures.items()
         ]
+        if hydraulics := self.results.get(HydraulicState):
+            state = hydraulics.document
+            warnings += [
+                text for code, text in zip(state.warning_codes, state.warnings, strict=True) if code == "implausible"
+            ]
         if unseen := sorted(self._samples.unseen):
             warnings.append(f"The history has no good sample of {name_some(unseen)}, so the model did without.")
         return warnings

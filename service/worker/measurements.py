@@ -1,6 +1,7 @@
 """The stored samples at one time, as the estimate takes them: boundaries, and the sensors' values with their ages."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from models.estimation.sensors import Sensors
 from service.config.model import ModelConfig
 from service.worker.failures import SensorFailures
 from service.worker.history import History
+from service.worker.pulsed_flows import PulsedFlows
 from service.worker.unknowns import sensor_tags
 
 _SIMULTANEOUS = 1.0  # s between the stamps of samples that are of one poll
@@ -40,6 +42,7 @@ class Measurements:
         by_sensor = sensor_tags(settings, network)
         self._sensors = sensors
         self._failures = failures
+        self._pulses = PulsedFlows()
         self._tags = [by_sensor[sensor] for sensor in sensors.items]
         self._all_tags = [*settings.inflow, *(measurement.tag for measurement in settings.measurements())]
         self._datums = np.concatenate([network.elevation[sensors.nodes], np.zeros(len(sensors) - len(sensors.nodes))])
@@ -54,7 +57,8 @@ class Measurements:
     def at(self, history: History, time: float) -> Measured:
         values, times = np.full((2, len(self._tags)), np.nan)
         for sensor, tags in enumerate(self._tags):
-            samples = [sample for tag in tags if (sample := history.sample(tag, time))]
+            look_up = history.sample if self._sensors.is_head[sensor] else partial(self._pulses.sample, history)
+            samples = [sample for tag in tags if (sample := look_up(tag, time))]
             if tags and len(samples) == len(tags) and not self._failures.covers(tags, time):
                 values[sensor] = sum(sample.value for sample in samples)
                 times[sensor] = min(sample.time for sample in samples)

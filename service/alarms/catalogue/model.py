@@ -28,7 +28,7 @@ ALARMS = (
         code="sensor_suspect",
         priority=Priority.LOW,
         happened="The reading at {part} has shifted, or disagrees with the other sensors.",
-        action="Check its zero and its elevation. The model allows for it meanwhile.",
+        action="Check the instrument, its tag's unit and, for a pressure, its elevation. The model copes meanwhile.",
         on_delay=60 * MINUTE,
     ),
 )

@@ -22,6 +22,7 @@ _LONGEST_WINDOW = 1.0 * DAY  # s
 _LATEST_LOGGER = 2.0 * DAY  # s for which a logger that reports in batches is waited for
 _REMEMBERED = _LONGEST_WINDOW + _LATEST_LOGGER  # s of runs
 _LASTING = 3 * 3600.0  # s, after which an outflow is taken as a burst, and a closure as lasting
+_WILD = 3.0  # m off, for a logger that the state estimate has left out
 _FINEST_RECORD = 240.0  # s between the runs that are remembered
 
 
@@ -33,6 +34,7 @@ class _Run:
     levels: dict[int, float]
     statuses: dict[int, bool]
     outflows: dict[int, float]  # m³/s: known leaks, and any lasting burst
+    wild_sensors: list[int]  # whose readings were too far off to be fitted
     is_disturbed: bool  # as by a hydrant or a valve being worked, which may have been otherwise a minute later
 
 
@@ -72,6 +74,7 @@ class Window:
                 levels=dict(estimate.boundaries.levels),
                 statuses=statuses,
                 outflows=outflows,
+                wild_sensors=_wild_sensors(estimate),
                 is_disturbed=is_passing,
             )
         )
@@ -99,7 +102,10 @@ class Window:
         times, moments, values, variances = [], [], [], []
         for time in wanted if has_waited and len(complete) < FEWEST_MOMENTS else complete:
             measured = model.measurements.at(history, time)
-            moment = self._completed(measured.boundaries, time)
+            moment = measured.boundaries
+            if run := self._run_at(time):
+                moment = self._completed(moment, run)
+                measured.values[run.wild_sensors] = np.nan
             if len(moment.levels) == self._tanks:
                 times.append(time)
                 moments.append(moment)
@@ -107,8 +113,10 @@ class Window:
                 variances.append(model.measurements.age_variances(measured))
         if len(moments) < FEWEST_MOMENTS:
             return None
-        sensors = model.errors.sensors
-        evidence = Observations(moments=moments, sensors=sensors, values=np.array(values), sigmas=np.sqrt(variances))
+        sensors, readings = model.errors.sensors, np.array(values)
+        if self._noted is not None:
+            readings[:, list(self._noted.implausible)] = np.nan
+        evidence = Observations(moments=moments, sensors=sensors, values=readings, sigmas=np.sqrt(variances))
         return evidence, np.array(times)
 
     def _end(self, history: History, now: float) -> float:
@@ -132,10 +140,11 @@ class Window:
                 times.add(min(stamps))
         return sorted(times)
 
-    def _completed(self, moment: Boundaries, time: float) -> Boundaries:
+    def _run_at(self, time: float) -> _Run | None:
         run = min(self._runs, key=lambda each: abs(each.time - time), default=None)
-        if run is None or abs(run.time - time) > max(self._model.settings.interval, _FINEST_RECORD):
-            return moment
+        return run if run and abs(run.time - time) <= max(self._model.settings.interval, _FINEST_RECORD) else None
+
+    def _completed(self, moment: Boundaries, run: _Run) -> Boundaries:
         outflows = np.zeros(len(self._model.original.node_ids))
         outflows[list(run.outflows)] = list(run.outflows.values())
         unmeasured = {link: is_open for link, is_open in run.statuses.items() if link not in moment.links}
@@ -145,3 +154,9 @@ class Window:
             statuses={**unmeasured, **moment.statuses},
             outflows=outflows,
         )
+
+
+def _wild_sensors(estimate: StateEstimate) -> list[int]:
+    """A fit gives little weight to a few such readings, but hours of them would bend it."""
+    errors = np.abs(estimate.measured - estimate.expected)
+    return [sensor for sensor in estimate.left_out if estimate.sensors.is_head[sensor] and errors[sensor] > _WILD]

@@ -71,7 +71,8 @@ class StateReports:
         misfit = self._misfit(estimate)
         missing = context.history.missing_boundaries(context.now)
         warnings = list(self._warnings(estimate, missing, misfit, lowest))
-        end_points = {node: index for node, index in self._end_points.items() if not estimate.is_cut_off[index]}
+        is_unfounded = estimate.is_cut_off | _lacks_inflow(estimate)  # no zone may be controlled by it
+        end_points = {node: index for node, index in self._end_points.items() if not is_unfounded[index]}
         return HydraulicState(
             **({name: [] for name in _COLUMNS} if context.is_replay else self._columns(estimate)),
             demand_factor=estimate.demand_factor,
@@ -114,10 +115,25 @@ class StateReports:
             yield "solver", explain_warning(network, estimate.solution) + "."
         if missing:
             yield "missing_tags", f"No recent sample of {name_some(missing)}: earlier values or the file's stand in."
+        if estimate.implausible:
+            yield "implausible", self._implausible(estimate)
         if self._is_inflow_unmatched(estimate):
             yield "inflow_unmatched", "No demand gives the metered inflow. Check the meters, and the file's sources."
         if carried := [tank for tank in self._tanks if settings.levels.get(tank, None) in (None, *missing)]:
             yield "simulated_levels", f"Tank levels are simulated, not measured: {name_some(carried)}."
+        yield from self._street_warnings(estimate)
+        if misfit:
+            distance = (
+                f"The model is {abs(misfit.model_less_measured_m):.1f} m off the pressure measured at {misfit.node}"
+            )
+            yield "misfit", f"{distance}, for no known reason. The sensor may be wrong, or the network near it."
+        if lowest and not lowest.has_sensor:
+            yield "lowest_unwatched", f"The lowest pressure is at {lowest.node}, which has no sensor."
+        for warning in network.warnings:
+            yield "file", warning
+
+    def _street_warnings(self, estimate: StateEstimate) -> Iterator[tuple[str, str]]:
+        network = self._network
         for outflow in estimate.outflows:
             place = network.node_ids[outflow.node]
             yield "outflow", f"About {outflow.flow * 1000:.3g} L/s more than usual is being drawn at or near {place}."
@@ -130,24 +146,25 @@ class StateReports:
         if repaired := estimate.change.repaired_nodes:
             place = network.node_ids[repaired[0]]
             yield "leak_stopped", f"The pressures are as if the leak near {place} had stopped. The model leaves it out."
-        if misfit:
-            distance = (
-                f"The model is {abs(misfit.model_less_measured_m):.1f} m off the pressure measured at {misfit.node}"
-            )
-            yield "misfit", f"{distance}, for no known reason. The sensor may be wrong, or the network near it."
-        if lowest and not lowest.has_sensor:
-            yield "lowest_unwatched", f"The lowest pressure is at {lowest.node}, which has no sensor."
-        for warning in network.warnings:
-            yield "file", warning
 
     def _is_inflow_unmatched(self, estimate: StateEstimate) -> bool:
         is_inflow = estimate.sensors.kinds == SensorKind.INFLOW
         most = _MOST_INFLOW_MISFIT * (np.abs(estimate.measured[is_inflow]) + self._model.errors.total_demand)
-        return bool((np.abs(estimate.unexplained[is_inflow]) > most).any())
+        return _lacks_inflow(estimate) or bool((np.abs(estimate.unexplained[is_inflow]) > most).any())
+
+    def _implausible(self, estimate: StateEstimate) -> str:
+        sensors = [estimate.sensors.items[sensor] for sensor in estimate.implausible]
+        names = ("the inflow" if it.kind is SensorKind.INFLOW else it.id(self._network) for it in sensors)
+        return (
+            f"Not used, since they have never read anything like the model: {name_some(names)}. Check each tag's "
+            "unit and place. A meter that counts against its link's direction needs scale = -1."
+        )
 
     def _misfit(self, estimate: StateEstimate) -> Misfit | None:
         """The worst logger's, if it is large."""
-        gaps = -np.nan_to_num(estimate.unexplained[estimate.sensors.is_head])
+        residuals, unused = estimate.unexplained.copy(), list(estimate.implausible)
+        residuals[unused] = (estimate.measured - estimate.expected)[unused]
+        gaps = -np.nan_to_num(residuals[estimate.sensors.is_head])
         if np.abs(gaps).max(initial=0.0) <= _MOST_MISFIT:
             return None
         worst = int(np.abs(gaps).argmax())
@@ -187,7 +204,9 @@ class StateReports:
         modelled = column(estimate.expected - datums, _FLOW_DECIMALS)
         deviation = column(estimate.expected_deviation, _FLOW_DECIMALS)
         offset, low, high = (column(each, _HEAD_DECIMALS) for each in (offsets, offsets - reach, offsets + reach))
-        conditions = self._model.sensor_conditions | dict.fromkeys(suspects, SensorCondition.SUSPECT)
+        conditions = self._model.sensor_conditions | dict.fromkeys(
+            [*suspects, *estimate.implausible], SensorCondition.SUSPECT
+        )
         conditions |= dict.fromkeys(self._model.measurements.failed_sensors(now), SensorCondition.FAILED)
         return [
             SensorReading(
@@ -204,3 +223,7 @@ class StateReports:
             for index, sensor in enumerate(sensors.items)
             if sensor.kind <= SensorKind.FLOW
         ]
+
+
+def _lacks_inflow(estimate: StateEstimate) -> bool:
+    return any(estimate.sensors.items[sensor].kind is SensorKind.INFLOW for sensor in estimate.implausible)

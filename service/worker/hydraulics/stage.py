@@ -72,6 +72,7 @@ class _Running:
             added_variances=model.measurements.age_variances(measured),
             missing_nodes=bridged.missing_nodes,
             missing_links=bridged.missing_links,
+            suspects=self._watch.suspects,
             assumed_links=model.link_states.keys() - bridged.boundaries.links,
         )
         elapsed, self._solved_at = 0.0 if self._solved_at is None else now - self._solved_at, now

@@ -16,6 +16,7 @@ const DOUBTS = {
   solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
   missing_tags: t("Some measurements are missing, and earlier values stand in for them."),
   inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),
+  implausible: t("Some sensors have never read anything like the model, and are not used. Check their tags' units."),
   misfit: null,
   simulated_levels: null,
   lowest_unwatched: null,
