@@ -129,7 +129,7 @@ def _report(network: Network, project: Project, time: float) -> Report:
     head = project.nodes(NodeValue.HEAD)
     if project.solver.unserved_nodes:
         head[cut_off(network, Solution.of(project))] = np.nan
-    return Report(time=time, head=head, demand=project.nodes(NodeValue.DEMAND), flow=project.links(LinkValue.FLOW))
+    return Report(time=time, head=head, demand=project.solver.demand, flow=project.solver.flow)
 
 
 class WarningLog:

@@ -55,6 +55,8 @@ class VerifiedSolver:
         self._read_controls()
         self._last_open: Mask = np.zeros(0, bool)  # by link, when the nodes that are cut off were last sought
         self._last_cut_off: Mask = np.zeros(project.node_count, bool)
+        self.flow: Floats = np.zeros(0)  # of the last solution, as read for checking it
+        self.demand: Floats = np.zeros(0)  # likewise
         self.opened_valves: list[int] = []  # in the last solution, because they could not hold their settings
         self.unserved_nodes: list[int] = []  # in the last solution: cut off, with their demand left out
         self.shut_links: list[int] = []  # that cut them off. Once they draw nothing, the engine may call these open.
@@ -71,9 +73,7 @@ class VerifiedSolver:
             warning = self._retry_from_open_valves(switched)
         if can_retry:
             warning = self._retry_if_forced(warning, switched)
-        if not np.abs(self._imbalance()).max(initial=0.0) <= _EXACT:
-            warning = self._check_imbalance(warning)
-        return warning
+        return self._check_imbalance(warning)
 
     def _run(self) -> int:
         try:
@@ -100,11 +100,13 @@ class VerifiedSolver:
         return [pipe for pipe in pipes if pipe not in self._pressure_switched]
 
     def _imbalance(self) -> Floats:
-        """At each junction, the inflow less the outflow and the demand."""
+        """At each junction, by how much the inflow differs from the outflow and the demand."""
         project = self._project
-        flow = project.links(LinkValue.FLOW)
-        net = np.bincount(self._end, flow, project.node_count) - np.bincount(self._start, flow, project.node_count)
-        return (net - project.nodes(NodeValue.DEMAND))[: self._junction_count]
+        self.flow = project.links(LinkValue.FLOW)
+        self.demand = project.nodes(NodeValue.DEMAND)
+        net = np.bincount(self._end, self.flow, project.node_count)
+        net -= np.bincount(self._start, self.flow, project.node_count)
+        return np.abs((net - self.demand)[: self._junction_count])
 
     def _retry_from_open_valves(self, switched: dict[int, tuple[float, float]]) -> int:
         """A sustaining valve that starts by regulating can keep the trials from settling. From open, they do."""
@@ -168,7 +170,7 @@ class VerifiedSolver:
     def _newly_unserved(self, warning: int) -> list[int]:
         if not self._project.drops_cut_off_demand:
             return []
-        if not warning and np.abs(self._imbalance()).max(initial=0.0) <= _EXACT:
+        if not warning and self._imbalance().max(initial=0.0) <= _EXACT:
             return []
         is_unserved = self._is_cut_off() & (self._project.nodes(NodeValue.FULL_DEMAND) != 0)
         return sorted(set(np.flatnonzero(is_unserved).tolist()) - set(self.unserved_nodes))
@@ -188,21 +190,27 @@ class VerifiedSolver:
     def _check_imbalance(self, warning: int) -> int:
         """A regulating valve's flow lags a trial behind, so a last change within the accuracy is allowed for."""
         project = self._project
-        imbalance = np.abs(self._imbalance())
-        demand = np.abs(project.nodes(NodeValue.DEMAND))
-        share_changed = min(project.flow_change(), project.option(Option.ACCURACY))
-        last_change = share_changed * np.abs(project.links(LinkValue.FLOW)).sum()
-        tolerance = _LEAST_TOLERANCE + _SHARE_OF_DEMAND * demand[: self._junction_count].sum() + 2 * last_change
-        if imbalance.max() <= tolerance:
+        imbalance = self._imbalance()
+        worst = imbalance.max(initial=0.0)
+        if worst <= _LEAST_TOLERANCE or worst <= self._allowed_for_last_change():
+            return warning  # the usual case, for which the rest need not be worked out
+        demand = np.abs(self.demand)
+        tolerance = _LEAST_TOLERANCE + _SHARE_OF_DEMAND * demand[: self._junction_count].sum()
+        tolerance += self._allowed_for_last_change()
+        if worst <= tolerance:
             return warning
         if not np.isfinite(imbalance).all():
             raise self._refusal("EPANET's flows are not numbers", "Check the diameters, roughness and pump curves.")
-        if demand[self._is_cut_off()].sum() >= imbalance.max() - tolerance:
+        if demand[self._is_cut_off()].sum() >= worst - tolerance:
             return warning or SolverWarning.CUT_OFF  # the demand that is cut off accounts for it
         node = int(imbalance.argmax())
         problem = f'EPANET\'s solution does not conserve flow at "{project.node_id(node)}"'
         cure = "Check the valves, pumps and diameters near that node."
         raise self._refusal(f"{problem}, by {1000 * imbalance[node]:.3g} L/s", cure)
+
+    def _allowed_for_last_change(self) -> float:
+        share_changed = min(self._project.flow_change(), self._project.option(Option.ACCURACY))
+        return 2 * share_changed * float(np.abs(self.flow).sum())
 
     def _refusal(self, problem: str, cure: str) -> SolutionError:
         hours = self._project.time(TimeValue.HYDRAULIC_TIME) / 3600
