@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,7 @@ _GROWTH_DAYS = 14
 class _Run:
     holes: list[Hole]
     flows: np.ndarray  # m³/s, each hole's mean
+    flow_log: list[np.ndarray]  # m³/s, of every hole at each step
     found: dict[Hole, Leak]
     false: int  # reports
 
@@ -62,7 +63,7 @@ def _town(*args, **options) -> Iterator[Watched]:
         yield watched
 
 
-def quiet(days: int, seed: int = 12) -> Iterator[Figure]:
+def quiet(days: int, seed: int = 14) -> Iterator[Figure]:
     with _town([], Happenings.ordinary(days, seed), seed) as watched:
         events = watched.run_until(days).events
     reports = [event for event in events if event.kind in ("leak_detected", "valve_detected")]
@@ -77,10 +78,7 @@ def bursts(count: int, seed: int = 21) -> Iterator[Figure]:
     yield from _burst_figures("in auto", in_auto)
     fixed = _run(holes, seed, is_controlled=False)
     yield from _burst_figures("fixed outlet, the same holes", fixed)
-    smaller = [
-        replace(hole, flow=hole.flow * ratio) for hole, ratio in zip(holes, in_auto.flows / fixed.flows, strict=True)
-    ]
-    same_flows = _run(smaller, seed, is_controlled=False)
+    same_flows = _run(holes, seed, is_controlled=False, given_flows=in_auto.flow_log)
     yield from _burst_figures("fixed outlet, the same flows", same_flows)
     yield from _paired(in_auto, same_flows)
     others = _run(_burst_holes(count, seed + 1), seed + 1, is_controlled=True)
@@ -152,12 +150,12 @@ def growing(count: int, seed: int = 13) -> Iterator[Figure]:
     yield Figure("Growing leaks: median time to the alarm", delay, "d")
 
 
-def _run(holes: list[Hole], seed: int, *, is_controlled: bool) -> _Run:
+def _run(holes: list[Hole], seed: int, **options) -> _Run:
     days = math.ceil(holes[-1].end / DAY)
-    with _town(holes, Happenings.ordinary(days, seed), seed, is_controlled=is_controlled) as watched:
+    with _town(holes, Happenings.ordinary(days, seed), seed, **options) as watched:
         found, false = _matched(holes, _at_detection(watched, days))
         flows = watched.town.lost / [hole.end - hole.start for hole in holes]
-    return _Run(holes=holes, flows=flows, found=dict(found), false=false)
+    return _Run(holes=holes, flows=flows, flow_log=watched.town.flow_log, found=dict(found), false=false)
 
 
 def _at_detection(watched: Watched, days: int) -> list[Leak]:

@@ -28,6 +28,7 @@ _NEW = 0  # the id of an anomaly that is only being tried
 _ACCEPT = 9.0  # log odds from which an anomaly enters the model
 _ACCEPT_SPLIT = 3.0  # likewise for a second leak within a known one, where there is no doubt that water is lost
 _REJECT = 3.0  # log odds under which an unreported one leaves it again
+_WITHDRAWN_WITHIN = 4 * DAY  # s of its detection; later, the record from before a leak says less and less
 _LEAST_CONFIDENCE = 0.02  # that it is a leak, for it to enter the model as one
 _DOUBTFUL = 0.2  # under which an unreported one is explained afresh
 _MOST_RIVALS = 4
@@ -65,7 +66,9 @@ class Diagnosis:
         elif anomaly.kind is Kind.LEAK:
             fit, log_odds = self._located(self.fit, anomaly.id, is_confined=is_reported)
             is_unlikely = log_odds < _REJECT or fit.anomaly(anomaly.id).confidence < _DOUBTFUL
-            self.fit = self._without(anomaly) if is_unlikely and not is_reported else fit
+            is_disproved = log_odds < 0 and self._now - anomaly.detected < _WITHDRAWN_WITHIN
+            is_dropped = is_disproved if is_reported else is_unlikely
+            self.fit = self._without(anomaly) if is_dropped else fit
         else:
             self.fit = self._without(anomaly)
             template = replace(anomaly, id=_NEW, sizes=(), jumps=())
@@ -126,7 +129,8 @@ class Diagnosis:
         last = float(self._setup.edges[-2])
         for leak in self.fit.anomalies:
             is_candidate = leak.kind is Kind.LEAK and leak.is_running and leak.start < last
-            if is_candidate and max(leak.size_at(last), leak.sizes[-1]) < _GONE * leak.scale:
+            gone = max(_GONE * leak.scale, LEAST_LEAK * self._setup.model.mean_use)
+            if is_candidate and max(leak.size_at(last), leak.sizes[-1]) < gone:
                 ended = self._with(replace(leak, end=last))
                 self.fit = ended if ended.evidence > self.fit.evidence else self.fit
 

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr
 from models.arrays import Floats
 
 EFFECT_ERROR = 0.15  # of the solved effect of a closure or a repair
+_TINY = 1e-300  # for a leak that has shrunk to nothing, whose basis is zero
 _CHUNK = 500  # candidates at a time, to bound the memory
 
 
@@ -37,7 +38,7 @@ class Products(NamedTuple):
         coefficients, spread = np.moveaxis(np.linalg.solve(information, right), 2, 0)
         log_factor = 0.5 * ((score * coefficients).sum(axis=1) - np.linalg.slogdet(information)[1])
         if is_positive:
-            log_factor += np.log(2) + log_ndtr(coefficients @ mean_size / np.sqrt(spread @ mean_size))
+            log_factor += np.log(2) + log_ndtr(coefficients @ mean_size / np.sqrt(spread @ mean_size + _TINY))
         return Match(log_factor, coefficients)
 
 

@@ -215,7 +215,8 @@ class Watch:
         def sizes_in(some: Sequence[Hour]) -> HourlySizes:
             return self._sizes(some, lambda expected: expected.signatures[cause])
 
-        if length < _SHORTEST_UNSTEADY and not sizes_in(changed[1:]).is_steady():
+        whole_hours = sizes_in(changed[1:])
+        if not (whole_hours.is_steady() or (length >= _SHORTEST_UNSTEADY and whole_hours.outlasts_peaks(size))):
             return False
         weeks_ago = {hour.start - weeks * WEEK for hour in changed for weeks in _ROUTINE_WEEKS}
         if length <= _LONGEST_ROUTINE and sizes_in([hour for hour in hours if hour.start in weeks_ago]).shows(size):

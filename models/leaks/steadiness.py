@@ -1,5 +1,6 @@
 """What a change's size, hour by hour, says of it: a leak runs steadily, and a draw comes and goes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from models.arrays import Floats
 _USUAL_SCATTER = 0.25  # of a steady change's size, between hours: its signature is that of a whole night or day
 _UNSTEADY_CHANCE = 0.01  # that a steady change is taken for one that comes and goes
 _PLAIN = 2.5  # deviations, from which some hours' mean is believed
+_BEYOND_DOUBT = 4.0  # likewise, for a change that was picked as the best of many
+_PEAK_HOURS = 2
 _MOST_OF_IT = 0.5  # of a change's size
 
 
@@ -25,6 +28,14 @@ class HourlySizes(NamedTuple):
         mean, _ = self._mean()
         chi_square = np.sum((self.sizes - mean) ** 2 / (self.variances + (_USUAL_SCATTER * mean) ** 2))
         return bool(chi_square <= chdtri(len(self.sizes) - 1, _UNSTEADY_CHANCE))
+
+    def outlasts_peaks(self, size: float) -> bool:
+        """Whether the change is beyond doubt even without its largest hours, which may be a hydrant's."""
+        kept = np.argsort(self.sizes / size)[:-_PEAK_HOURS]
+        if not kept.size:
+            return False
+        mean, deviation = HourlySizes(self.sizes[kept], self.variances[kept])._mean()
+        return math.copysign(1.0, size) * mean > _BEYOND_DOUBT * deviation
 
     def shows(self, size: float) -> bool:
         """Whether the hours together plainly have most of a change of this size."""

@@ -190,7 +190,9 @@ def write_station(folder, loggers=LOGGERS, *, is_pushed=False):
 class Town:
     """`step` gives the tags' values. `lost` is the water that each hole has lost so far, in m³."""
 
-    def __init__(self, config, holes=(), happenings=None, seed=1, *, is_controlled=True):
+    def __init__(self, config, holes=(), happenings=None, seed=1, *, is_controlled=True, given_flows=None):
+        """`given_flows` is another town's `flow_log`, which the holes then repeat whatever their pressure."""
+        self._given_flows, self.flow_log = given_flows, []
         self.holes, self.happenings, self.time = list(holes), happenings or Happenings(), 0
         self._random = random = np.random.default_rng(seed)
         self.network = network = Network.parse(town_file(self.holes, random))
@@ -225,11 +227,14 @@ class Town:
             self.flows = np.array(
                 [hole.flow_at(now, self._pressure[at]) for hole, at in zip(self.holes, holes, strict=True)]
             )
+            if self._given_flows is not None:
+                self.flows = self._given_flows[len(self.flow_log)]
             demand[holes] += self.flows
             project.set_nodes(NodeValue.BASE_DEMAND, demand)
             project.solve()
             self._pressure = project.nodes(NodeValue.HEAD) - network.elevation
         self.lost += self.flows * STEP
+        self.flow_log.append(self.flows)
         values = self._readings()
         self._control(values)
         left = STEP - project.advance()

@@ -15,7 +15,7 @@ from service.results.leaks import OPEN_STATES, Leak, LeakState
 from service.worker.leaks.descriptions import Descriptions, Facts
 from service.worker.leaks.events import event_of
 
-_LIKELY = 0.5  # confidence from which a suspected one goes into the live model
+_LIKELY = 0.5  # confidence from which a suspected one goes into the live model, and a crew may be sent
 _MOST_CLOSED = 100  # that stay in the list
 _REOPENING_GROWTH = 2.0  # times its flow when it was marked false
 
@@ -124,7 +124,8 @@ class LeakRegister:
             leak = leak.model_copy(update={"state": LeakState.DETECTED, "detected_at": now})
             events.append(event_of("valve_detected" if leak.is_valve else "leak_detected", leak, now))
         is_narrow = leak.is_valve or is_time_to_send(anomaly, leak.area.probability_within_300_m, now)
-        if leak.state is LeakState.DETECTED and is_narrow and not self._detector.has_stopped(anomaly):
+        is_worth_a_visit = is_narrow and anomaly.confidence > _LIKELY
+        if leak.state is LeakState.DETECTED and is_worth_a_visit and not self._detector.has_stopped(anomaly):
             leak = leak.model_copy(update={"state": LeakState.LOCATED, "located_at": now})
             events += [] if leak.is_valve else [event_of("leak_located", leak, now)]
         self.leaks[leak.id] = leak

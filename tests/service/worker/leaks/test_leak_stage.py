@@ -219,6 +219,17 @@ def test_two_leaks_that_grow_near_each_other_are_two_reports(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_report_that_the_readings_disprove_is_withdrawn(tmp_path):
+    (tmp_path / "other").mkdir()
+    with closing(Watched(tmp_path / "other", [BURST])) as other, closing(Watched(tmp_path)) as watched:
+        other.run_until(1.9)
+        watched.run_until(1.9).store.state.save("leaks", "", other.store.state.load("leaks", ""))
+        watched.restart()
+        (leak,) = watched.run_until(3.2).report.leaks
+        assert (leak.state, kinds(watched), watched.runner.model.leak_flows) == ("false", ["leak_withdrawn"], {})
+
+
+@pytest.mark.slow
 def test_faulty_instruments_are_not_leaks(tmp_path):
     shifts = [
         (0.5 * DAY, 0.7 * DAY, "p_n2-2", 9999.0),
