@@ -31,7 +31,7 @@ class DetectorState(StrEnum):
     NO_SENSORS = "no_sensors"
     LEARNING = "learning"  # the first day
     WATCHING = "watching"
-    PAUSED = "paused"  # a boundary has had no sample for hours
+    PAUSED = "paused"  # a boundary has had no sample for hours, or a tank or a pump that matters has no tag
 
 
 class PipeChance(Part):

@@ -45,7 +45,7 @@ class LeaksReply(Freshness):
     hours_learned: int = Field(examples=[336])
     """Of readings in the record. Until there is a week, only large bursts are reported."""
     missing_tags: list[str]
-    """Boundaries with no recent sample, for which it has paused."""
+    """Why it has paused: boundaries with no recent sample, and keys such as `model.levels.T1` that need a tag."""
     items: list[LeakReply]
     """The newest first, with the last closed ones."""
     shifted: list[ShiftReply]

@@ -1,6 +1,7 @@
 """The leaks stage: feeds the detector from the stored samples, and puts what it finds into the live model."""
 
 import json
+import logging
 import math
 import time
 from dataclasses import dataclass
@@ -8,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
+from models.boundaries import Boundaries
 from models.clock import DAY
-from models.errors import InputError
+from models.errors import InputError, name_some
 from models.estimation.districts import Districts
 from models.leaks.anomalies import Kind
 from models.leaks.detector import FIRST_HOURS, Detector
 from models.leaks.linearisation import add_leak
 from models.leaks.reference import HOUR
+from models.leaks.unmeasured import felt_but_unmeasured
 from service.results.leaks import DetectorState, Leak, LeakReport, LeakState, MarkLeak, NightFlows
 from service.worker.leaks.descriptions import Descriptions, shifted_readings
 from service.worker.leaks.night_flows import NightFlowLog
@@ -23,6 +26,8 @@ from service.worker.leaks.register import LeakRegister
 from service.worker.leaks.saved_state import load_detector, save_detector
 from service.worker.stage import Context, LiveModel, Stage
 from service.worker.zone_places import zone_places
+
+_log = logging.getLogger(__name__)
 
 _LEAKS_KEY = "leaks"  # in the store's state. Neither this nor the next depends on the file or the sensors.
 _NIGHTS_KEY = "night_flows"
@@ -61,6 +66,7 @@ class LeakStage(Stage):
         self._published_at = -math.inf
         self._failures = 0  # of the detector's update, since its last diagnosis
         self._failure = ""
+        self._lacking: list[str] | None = None  # keys of [model] that the search needs; None until a moment is read
 
     @property
     def _parts(self) -> _Parts:
@@ -96,7 +102,7 @@ class LeakStage(Stage):
             began = time.process_time()
             if not self._catch_up(context) or (self._is_hour_waiting and time.process_time() - began > _SLICE / 2):
                 context.more = True  # a diagnosis can take as long again, so it has a run of its own
-            elif self._is_hour_waiting:
+            elif self._is_hour_waiting and not self._lacking:
                 self._update(context)
             self._feed_model(context.now)
         if not 0 <= context.now - self._published_at < HOUR:
@@ -131,10 +137,24 @@ class LeakStage(Stage):
                 return False
             moment, self._next = self._next, self._next + readings.step
             if known := readings.at(context.history, moment):
+                if self._lacking is None:
+                    self._check_measurements(known[0])
                 self._is_hour_waiting |= detector.add(moment, *known)
                 self._last_used = moment
                 self._log_night_flow(context, moment, known[1])
         return True
+
+    def _check_measurements(self, boundaries: Boundaries) -> None:
+        network = self.model.original
+        tanks, pumps = felt_but_unmeasured(self._parts.detector.model, boundaries, self._readings.measured_links)
+        self._lacking = [f"model.levels.{network.node_ids[tank]}" for tank in tanks]
+        self._lacking += [f"model.pumps.{network.link_ids[pump]}" for pump in pumps]
+        if self._lacking:
+            self._published_at = -math.inf
+            _log.warning(
+                "Leaks are not looked for: an unmeasured tank or pump would pass for one. Give a tag for %s.",
+                name_some(self._lacking),
+            )
 
     def _update(self, context: Context) -> None:
         detector, register = self._parts.detector, self._parts.register
@@ -189,6 +209,7 @@ class LeakStage(Stage):
             return
         detector, register = self._parts.detector, self._parts.register
         missing = context.history.missing_boundaries(now) if now - self._last_used > _PAUSED_AFTER else []
+        missing = [*missing, *(self._lacking or ())]
         state = DetectorState.WATCHING if len(detector.hours) >= FIRST_HOURS else DetectorState.LEARNING
         report = LeakReport(
             as_of=now,

@@ -9,6 +9,7 @@ from models.errors import InputError
 from service.alarms.catalogue import CATALOGUE
 from service.alarms.definition import Condition
 from service.alarms.engine import AlarmEngine, Instant
+from service.config.load import load_config
 from service.results.leaks import LeakState, MarkLeak, NightFlows
 from service.station.conditions.leaks import leak_conditions
 from tests.support.leaking_town import DAY, HOUR, LOGGERS, MONDAY, Happenings, Hole, Watched
@@ -123,6 +124,23 @@ def test_with_one_logger_only_the_district_is_named_and_a_second_is_advised(tmp_
         (leak,) = watched.run_until(2.6).report.leaks
         assert (leak.area.only_district, hole.pipe in pipes(leak)) == (True, True)
         assert leak.area.logger_node not in (None, "n0-1")
+
+
+@pytest.mark.parametrize(
+    ("line", "key"),
+    [
+        ('levels = { tower = "level" }', "model.levels.tower"),
+        ('pumps = { booster = "booster" }', "model.pumps.booster"),
+    ],
+)
+def test_it_pauses_and_says_why_if_a_tank_or_a_pump_is_not_measured(tmp_path, line, key):
+    with closing(Watched(tmp_path, [Hole("p5-5a", 0.012, 1.1 * DAY)], is_controlled=False)) as watched:
+        path = tmp_path / "station.toml"
+        path.write_text(path.read_text().replace(line, ""))
+        watched.config = load_config(path)
+        watched.restart()
+        report = watched.run_until(1.4).report
+        assert (report.state, report.missing_tags, report.leaks) == ("paused", [key], [])
 
 
 def test_an_operator_can_mark_it(tmp_path):
