@@ -32,8 +32,11 @@ print(min(loading), min(running))
 
 
 def bare_day(project: Project) -> None:
-    for _ in project.steps():
-        pass
+    """The engine's own calls alone: no step is verified, and no result is read."""
+    project.start_hydraulics()
+    project.seconds("runH")
+    while project.advance():
+        project.seconds("runH")
 
 
 def day_from_file(path: Path) -> None:
