@@ -7,8 +7,8 @@ from benchmarks.figures import Figure
 from tests.support.campaign.cases import draw_case
 from tests.support.campaign.run import judge
 
-# The controller was developed on seeds under 20,000.
-FIRST_SEED = 20_000
+# The controller was developed on seeds under 21,000.
+FIRST_SEED = 40_000
 
 
 def measure(full: bool) -> Iterator[Figure]:
