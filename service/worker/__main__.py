@@ -25,6 +25,8 @@ def carry_out(runner: Runner, order: RunOrder | Ask) -> Finished:
         return Finished(error=error)
     except StorageError as error:
         return Finished(error=WorkerUnavailable(f"The worker cannot use the database: {error}."))
+    except ConnectionError:
+        raise  # the control process has gone, which is no failure of the worker
     except Exception as error:
         log.exception("The worker failed")
         return Finished(error=WorkerUnavailable(f"The worker failed: {type(error).__name__}: {error}"))

@@ -113,6 +113,8 @@ class Runner:
             yield
         except (InputError, StorageError) as error:
             reason = str(error)
+        except ConnectionError:
+            raise  # the control process has gone
         except Exception as error:
             log.exception("The %s stage failed", name)
             reason = f"{type(error).__name__}: {error}"
