@@ -1,4 +1,4 @@
-"""What the usual errors cannot explain at one moment: a sensor that is wrong, or water drawn at one place."""
+"""What the usual errors cannot explain at one moment: a faulty sensor, a valve reset, or water drawn at one place."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -32,12 +32,14 @@ class Candidates:
     excess_flow: Floats  # by junction: m³/s that its district's meters show above the usual
     excess_precision: Floats  # of that figure, and 0 where the district has no meters
     fault_deviations: Floats  # by sensor
+    by_valve: Floats  # by device and sensor: the effect of a usual change of setting; 0 unless a valve with no tag
     expects_outflow: bool  # one has been put into the engine, to be tried
 
 
 @dataclass
 class Anomalies:
     left_out: list[int] = field(default_factory=list)  # sensors
+    moved_valves: list[int] = field(default_factory=list)  # among the devices
     outflows: list[Floats] = field(default_factory=list)  # each in m³/s by junction, spread over where it may be
     place_variances: list[Floats] = field(default_factory=list)  # for each, the doubt about those places
     shows_at_meters: bool = False  # the first outflow's district draws that much more than usual
@@ -70,7 +72,7 @@ class _Outflows(NamedTuple):
 def find_anomalies(
     covariance: Floats, residuals: Floats, is_known: Mask, candidates: Candidates, left_out: list[int]
 ) -> Anomalies:
-    """One at a time, whichever of the two kinds makes the readings likelier. Those `left_out` are faulty."""
+    """One at a time, whichever kind makes the readings likelier. Those `left_out` are faulty."""
     found, is_used, by_demand = Anomalies(left_out=list(left_out)), is_known.copy(), candidates.by_demand
     is_used[left_out] = False
     most_left_out = max(int(_MOST_LEFT_OUT * is_known.sum()), 1)
@@ -82,10 +84,16 @@ def find_anomalies(
             inverse /= max(np.median(scores) / _MEDIAN_SCORE, 1.0) ** 2
         weighted = inverse @ left
         fault_odds = _fault_log_odds(weighted, inverse.diagonal(), candidates, len(found.left_out) < most_left_out)
+        valve_odds = _valve_log_odds(weighted, inverse, candidates, found)
         outflows = _outflows(weighted, inverse, candidates, found)
-        if outflows is None and not np.isfinite(fault_odds).any():
+        of_fault, of_valve = _total(fault_odds), _total(valve_odds)
+        of_outflow = -np.inf if outflows is None else _total(outflows.log_odds)
+        if max(of_fault, of_valve, of_outflow) == -np.inf:
             break
-        if outflows is None or logsumexp(fault_odds) > logsumexp(outflows.log_odds):
+        if of_valve > max(of_fault, of_outflow):
+            found.moved_valves.append(valve := int(valve_odds.argmax()))
+            covariance = covariance + np.outer(candidates.by_valve[valve], candidates.by_valve[valve])
+        elif outflows is None or of_fault > of_outflow:
             found.left_out.append(sensor := int(fault_odds.argmax()))
             is_used[sensor] = False
         else:
@@ -96,6 +104,19 @@ def find_anomalies(
             found.outflows.append(shares)
             found.place_variances.append(_PLACE_DOUBT * chances * (1 - chances) * outflows.sizes**2)
     return found
+
+
+def _total(log_odds: Floats) -> float:
+    return float(logsumexp(log_odds)) if np.isfinite(log_odds).any() else -np.inf
+
+
+def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Anomalies) -> Floats:
+    """Each is as likely to have been reset as a sensor is to be faulty."""
+    pull = candidates.by_valve @ weighted
+    precision = np.maximum(np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve), 0.0)
+    is_significant = pull**2 > _SIGNIFICANT**2 * precision
+    is_significant[found.moved_valves] = False
+    return np.where(is_significant, _log_bayes_factor(pull, precision, 1.0) - np.log(len(weighted)), -np.inf)
 
 
 def _shows_at_meters(shares: Floats, candidates: Candidates) -> bool:

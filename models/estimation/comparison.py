@@ -18,6 +18,7 @@ from models.estimation.slope_cache import ErrorSlopes
 
 _MISSING_HEAD = 2.0  # m, of a head or setting whose tag has a gap
 _MISSING_SHARE = 0.5  # of the head across a pump or throttle whose tag has a gap
+_VALVE_CHANGE = 8.0  # m, the deviation of a change to a pressure valve, as by a timer that the file lacks
 _OUTFLOW_SHARE = 0.2  # of the mean demand: the deviation of a hydrant or burst
 _UNNOTICED_SHARE = 0.25  # of a district's demand: the most that a leak has grown to with no step at its meters
 _NOTABLE_RISE = 1.0  # deviations of a district's demand
@@ -103,7 +104,18 @@ def compare(
         is_meter[faulty_meters] = False
         comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
         anomalies = _anomalies(known, comparison, left_out=still_faulty + faulty_meters)
+    if anomalies.moved_valves:
+        comparison = _with_free_settings(comparison, anomalies.moved_valves)
     return replace(comparison, anomalies=anomalies)
+
+
+def _with_free_settings(comparison: Comparison, valves: list[int]) -> Comparison:
+    """The loggers behind those valves then give their settings."""
+    doubts = comparison.device_doubts.copy()
+    doubts[valves] = np.hypot(doubts[valves], _VALVE_CHANGE)
+    effects = _VALVE_CHANGE * comparison.slopes.passing.by_device_error[valves]
+    covariances = replace(comparison.covariances, fixed=comparison.covariances.fixed + effects.T @ effects)
+    return replace(comparison, covariances=covariances, device_doubts=doubts)
 
 
 def possible_hydrant(known: Knowledge, comparison: Comparison) -> tuple[int, float] | None:
@@ -178,6 +190,7 @@ def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) ->
     greatest = np.where(is_metered, comparison.factors * patterned, errors.total_demand)
     unnoticed = _UNNOTICED_SHARE * np.maximum(comparison.factors * patterned, errors.district_means)
     meter_faults = _METER_FAULT * np.sqrt(covariances.noise + covariances.stated)
+    is_untagged = errors.devices.untagged_valves(comparison.linear.state.boundaries)
     candidates = Candidates(
         by_demand=comparison.linear.sensitivity.by_demand,
         outflow_deviation=_OUTFLOW_SHARE * errors.total_demand,
@@ -186,6 +199,7 @@ def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) ->
         excess_flow=((comparison.factors - known.usual_factors) * patterned)[district_of],
         excess_precision=(is_metered / np.maximum(swing, 1e-9) ** 2)[district_of],
         fault_deviations=np.where(errors.sensors.is_head, _LOGGER_FAULT, meter_faults),
+        by_valve=_VALVE_CHANGE * comparison.slopes.passing.by_device_error * is_untagged[:, None],
         expects_outflow=known.expects_outflow,
     )
     return find_anomalies(comparison.covariance, comparison.residuals, comparison.is_known, candidates, left_out)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats, Indexes
+from models.arrays import Floats, Indexes, Mask
+from models.boundaries import Boundaries
 from models.epanet.codes import LinkKind
 from models.estimation.corrected import Causes, Linearisation
 from models.network import Network
@@ -59,6 +60,16 @@ class Devices:
     @property
     def links(self) -> Indexes:
         return np.concatenate([self.pressure_valves, self.pumps_and_throttles])
+
+    def untagged_valves(self, boundaries: Boundaries) -> Mask:
+        """By device: the pressure valves whose setting is not measured."""
+        is_untagged = np.zeros(len(self), bool)
+        for device, link in enumerate(self.pressure_valves.tolist(), start=len(self.nodes)):
+            is_untagged[device] = link not in boundaries.settings
+        return is_untagged
+
+    def valve_link(self, device: int) -> int:
+        return int(self.pressure_valves[device - len(self.nodes)])
 
     def sensitivity(self, linear: Linearisation) -> Floats:
         """A row for each device and a column for each sensor."""

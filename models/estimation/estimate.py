@@ -33,12 +33,13 @@ class StateEstimate:
     sensors: Sensors
     measured: Floats  # NaN for a gap
     residuals: Floats  # readings less the calibrated model with each district at its metered demand; NaN for a gap
-    unexplained: Floats  # the residuals, less what the outflows account for
+    unexplained: Floats  # the residuals, less what the outflows and the moved valves account for
     expected: Floats  # what each sensor should read, its offset included, by the model and the other sensors
     expected_deviation: Floats
     left_out: tuple[int, ...]  # sensors that could not be squared with the others
     implausible: tuple[int, ...]  # sensors that have never read anything like the model, and are not used
     outflows: tuple[Outflow, ...]
+    moved_valves: dict[int, float]  # by link: m more than the model's setting, which a valve with no tag holds
     change: Change  # that the readings show, and no boundary does
 
     districts: Districts

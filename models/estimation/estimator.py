@@ -156,13 +156,14 @@ class Estimator:
             sensors=errors.sensors,
             measured=readings.values,
             residuals=residuals,
-            unexplained=residuals - correction.demand[:, 0] @ by_demand if outflows else residuals,
+            unexplained=residuals - _explained(comparison, correction),
             expected=np.where(linear.is_connected, expected, np.nan),
             expected_deviation=expected_deviation,
             left_out=tuple(comparison.anomalies.left_out),
             implausible=tuple(np.flatnonzero(self._plausibility.is_implausible).tolist()),
             outflows=outflows,
             change=self._street.change,
+            moved_valves=self._moved_valves(comparison, correction),
             districts=errors.districts,
             district_demand=errors.in_district @ state.solution.demand[: self._model.junctions],
             district_demand_deviation=widening * deviations.district_demand,
@@ -170,12 +171,19 @@ class Estimator:
             is_metered=comparison.balance.is_metered,
         )
 
+    def _moved_valves(self, comparison: Comparison, correction: Causes) -> dict[int, float]:
+        holding = comparison.linear.response.holding_valves.tolist()
+        changes = dict(zip(holding, correction.setting[:, 0].tolist(), strict=True))
+        links = map(self._errors.devices.valve_link, comparison.anomalies.moved_valves)
+        return {link: changes[link] for link in links if abs(changes[link]) > _LARGE_RESIDUAL}
+
     def _with_exact_misfit(
         self, estimate: StateEstimate, measured: Boundaries, comparison: Comparison
     ) -> StateEstimate:
         """A residual that is large enough to be reported gets a solution, in place of the linear model's figure."""
         sensors, near = self._errors.sensors, comparison.linear.state
-        if estimate.outflows or np.abs(comparison.residuals[sensors.is_head]).max(initial=0.0) < _LARGE_RESIDUAL:
+        is_large = np.abs(comparison.residuals[sensors.is_head]).max(initial=0.0) >= _LARGE_RESIDUAL
+        if estimate.outflows or estimate.moved_valves or not is_large:
             return estimate
         final = replace(estimate.boundaries, levels=measured.levels)
         model = self._by_district
@@ -231,6 +239,17 @@ def _expected_by_others(covariance: Floats, inverse: Floats, residuals: Floats) 
     unused_variance = covariance.diagonal() - ((covariance @ inverse) * covariance).sum(axis=1)
     mean = np.where(is_used, residuals - weighted * own_variance, covariance @ weighted)
     return mean, np.sqrt(np.where(is_used, own_variance, unused_variance.clip(min=0.0)))
+
+
+def _explained(comparison: Comparison, correction: Causes) -> Floats:
+    """The part of the residuals that the outflows and the moved valves account for."""
+    anomalies, sensitivity = comparison.anomalies, comparison.linear.sensitivity
+    explained = np.zeros(len(comparison.residuals))
+    if anomalies.outflows:
+        explained += correction.demand[:, 0] @ sensitivity.by_demand
+    if anomalies.moved_valves:
+        explained += correction.setting[:, 0] @ sensitivity.by_setting
+    return explained
 
 
 def _overall_factor(state: State, measured: Boundaries, demand: Floats, outflows: tuple[Outflow, ...]) -> float:

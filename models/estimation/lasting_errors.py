@@ -31,6 +31,7 @@ _METER_ERROR = 0.015  # of the flow
 _DISTRICT_TOTAL = 0.13  # how well the file has a district's mean demand, with its leakage: it comes from the bills
 _FIELD_WEIGHT = 5.0  # the assumed size of a field counts as this many well-determined coefficients
 _LARGEST_FIELD = 4.0  # times that size. Beyond it the field would stand in for a fault, and grow without bound.
+_LARGEST_LINEAR = 20.0  # m, or shares: an offset and the valve above it could otherwise cancel each other without bound
 _POOL_WEIGHT = 2.0  # and `_OFFSET` as this many loggers
 _PLAIN_ERROR = 3.0  # deviations, by the readings alone
 _LEAST_DETERMINED = 1e-5  # below this, rounding decides what they say
@@ -200,6 +201,7 @@ class LastingErrors:
         is_plain = errors**2 > _PLAIN_ERROR**2 * variances * determined
         by_readings = np.where(is_plain & (determined > _LEAST_DETERMINED), errors / determined.clip(min=1e-9), 0.0)
         adapted[tailed] = np.maximum(adapted[tailed], np.abs(by_readings[tailed]) / 2)
+        adapted[tailed] = np.minimum(adapted[tailed], _LARGEST_LINEAR)
         return adapted
 
     def _by_parameter(self, unknown: Unknown, linear: Linearisation, by_share: Floats) -> Floats:

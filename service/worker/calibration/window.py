@@ -33,6 +33,7 @@ class _Run:
     time: float
     levels: dict[int, float]
     statuses: dict[int, bool]
+    settings: dict[int, float]  # of the pressure valves that were found to hold another than the file's
     outflows: dict[int, float]  # m³/s: known leaks, and any lasting burst
     wild_sensors: list[int]  # whose readings were too far off to be fitted
     is_disturbed: bool  # as by a hydrant or a valve being worked, which may have been otherwise a minute later
@@ -73,6 +74,7 @@ class Window:
                 time=now,
                 levels=dict(estimate.boundaries.levels),
                 statuses=statuses,
+                settings={link: estimate.solution.setting[link] + by for link, by in estimate.moved_valves.items()},
                 outflows=outflows,
                 wild_sensors=_wild_sensors(estimate),
                 is_disturbed=is_passing,
@@ -152,6 +154,7 @@ class Window:
             moment,
             levels={**run.levels, **moment.levels},
             statuses={**unmeasured, **moment.statuses},
+            settings={**run.settings, **moment.settings},
             outflows=outflows,
         )
 

@@ -137,6 +137,10 @@ class StateReports:
         for outflow in estimate.outflows:
             place = network.node_ids[outflow.node]
             yield "outflow", f"About {outflow.flow * 1000:.3g} L/s more than usual is being drawn at or near {place}."
+        for link, change in estimate.moved_valves.items():
+            held = f"{abs(change):.1f} m {'more' if change > 0 else 'less'}"
+            valve = network.link_ids[link]
+            yield "valve_setting", f"The pressures are as if {valve} held {held} than the file says. So does the model."
         if estimate.change.shut_pipe is not None:
             pipe = network.link_ids[estimate.change.shut_pipe]
             yield "shut_pipe", f"The pressures are as if {pipe}, or a pipe near it, were shut. The model has it shut."

@@ -1,18 +1,22 @@
 """Work in the street and failed sensors in the demo's town, whose true pressures are another EPANET project's."""
 
+import re
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from models.network import Network
 from service.results.hydraulics import HydraulicState
 from service.simulator.messages import Mishap
 from service.station.model_feed import failed_tags
 from service.worker.calibration.stage import CalibrationStage
 from service.worker.hydraulics.stage import HydraulicsStage
 from service.worker.runner import Runner
+from tests.support.estimate_scores import replayed
 from tests.support.simulated import simulated
+from tests.support.true_towns import Differences, TrueTown, district_network
 
 STEP = 30  # minutes between runs
 
@@ -101,3 +105,17 @@ def test_a_sensor_that_the_controller_has_found_shut_off_is_not_followed(town):
 
     town.station.program.set_mishap(Mishap.SHUT_COCK, is_on=False)
     assert all(it.state == "ok" for it in town.run(hours=2).sensors)
+
+
+def test_a_pressure_valve_with_a_timer_that_the_file_lacks_is_followed(tmp_path):
+    network = district_network(11, 3, 4)
+    timed = Network.parse(network.text + "[CONTROLS]\nLINK inlet1 37 AT TIME 0\nLINK inlet1 45 AT TIME 6\n")
+    town = TrueTown(timed, 11, 0.5, 12, Differences(gaps=0))
+    town.network = network
+    found = replayed(town, tmp_path)
+    behind = [node for node in town.customers if network.node_ids[node].startswith("n1-")]
+    assert np.abs(found.pressure - town.pressure)[:, behind].max() < 1.0
+    night, day = found.states[20], found.states[-1]
+    assert any(re.search(r"inlet1 held [78]\.\d m less", warning) for warning in night.warnings)
+    assert "valve_setting" not in day.warning_codes
+    assert not any(state.named_sensors or state.misfit for state in found.states)

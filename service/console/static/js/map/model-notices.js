@@ -9,6 +9,7 @@ import { notice } from "../widgets.js";
 const CHANGES = {
   outflow: null,
   shut_pipe: null,
+  valve_setting: t("The pressures suggest that a pressure valve is not at the setting that the network file has."),
   valve_restored: t("The pressures suggest that a valve is back as the network file has it."),
   leak_stopped: t("The pressures suggest that a leak has stopped."),
 };
