@@ -85,6 +85,7 @@ class JointSearch:
             if self._has_moved(tangent, outcome):
                 outcome, tangent = forward.settle(self._estimate, evidence, outcome)
         self.belief = belief = self.belief.about(self._estimate)
+        sound_scatter = self._sound_scatter(tangent, np.isfinite(residuals))
         own_parts = _own_parts(residuals, whitening, evidence.sensors.is_head)
         return Fit(
             estimate=belief.mean,
@@ -93,7 +94,7 @@ class JointSearch:
             outcome=outcome,
             tangent=tangent,
             residuals=residuals,
-            suspects=suspect_sensors(forward.errors, belief, evidence.values, own_parts),
+            suspects=suspect_sensors(forward.errors, belief, evidence.values, own_parts, sound_scatter),
             has_converged=is_settled,
         )
 
@@ -125,6 +126,16 @@ class JointSearch:
             if np.abs(np.log(self._sizes(tangent) / before)).max() < _WEIGHTS_SETTLED:
                 return whitening, True
         return whitening, False
+
+    def _sound_scatter(self, tangent: Tangent, is_known: Mask) -> Floats:
+        """By sensor: how far from what the others imply it would usually be, with no more than ordinary noise."""
+        assert tangent.covariances is not None
+        variances = self._variances.values(self._forward.errors.sensors)
+        of_sensors = tangent.covariances.split(variances)[-1]
+        of_sensors.clip(max=1.0, out=of_sensors)
+        precision = np.diagonal(inverse_of_known(tangent.covariances.total(variances), is_known), axis1=1, axis2=2)
+        deviations = is_known / np.sqrt(np.where(is_known, precision, 1.0))
+        return np.asarray(deviations.sum(axis=0) / np.maximum(is_known.sum(axis=0), 1), float)
 
     def _sizes(self, tangent: Tangent) -> Floats:
         """Every deviation that weighing changes, for telling when it has settled."""

@@ -12,11 +12,14 @@ _LEAST_LOGGER_FAULT = 0.5  # m
 _WILD_LOGGER = 5.0  # m: no survey is this far out, whatever the other loggers do
 _LEAST_METER_FAULT = 0.1  # of its usual flow
 _MEDIAN_SIZE = 0.675  # of a normal deviate
+_BEYOND_SOUND = 2.0  # times the scatter that demand and friction would give it
 _SURE = 3.0  # deviations
 
 
-def suspect_sensors(errors: LastingErrors, belief: Belief, values: Floats, residuals: Floats) -> frozenset[int]:
-    """By their offsets, or by a scatter such as a stuck sensor has."""
+def suspect_sensors(
+    errors: LastingErrors, belief: Belief, values: Floats, residuals: Floats, sound_scatter: Floats
+) -> frozenset[int]:
+    """By their offsets, or by a scatter such as a stuck sensor has. One beside a large customer scatters too."""
     sensors, part = errors.sensors, errors.parts.sensors
     is_known = np.isfinite(residuals)
     counts = np.maximum(is_known.sum(axis=0), 1)
@@ -28,7 +31,8 @@ def suspect_sensors(errors: LastingErrors, belief: Belief, values: Floats, resid
     is_judged = is_known.any(axis=0) & (sensors.kinds <= SensorKind.FLOW)
     is_suspect = sensors.is_head & (np.abs(offsets) > _WILD_LOGGER)
     is_suspect |= (offsets != 0) & _stand_out(np.abs(belief.mean[part]) / least, is_judged)
-    is_suspect |= _stand_out(scatter / np.where(sensors.is_head, 1.0, usual_flow) / least, is_judged)
+    scatters_most = _stand_out(scatter / np.where(sensors.is_head, 1.0, usual_flow) / least, is_judged)
+    is_suspect |= scatters_most & (scatter > _BEYOND_SOUND * sound_scatter)
     return frozenset(np.flatnonzero(is_suspect).tolist())
 
 

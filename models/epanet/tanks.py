@@ -28,6 +28,7 @@ class Tanks:
         self.file_levels = {tank: project.node(tank, NodeValue.TANK_LEVEL) for tank in self.nodes}
         self._lowest = {tank: project.node(tank, NodeValue.MINIMUM_LEVEL) for tank in self.nodes}
         self._highest = {tank: project.node(tank, NodeValue.MAXIMUM_LEVEL) for tank in self.nodes}
+        self._kept_open: set[int] = set()  # just inside a limit, after a level beyond it
 
     @cached_property
     def volume_limits(self) -> tuple[Floats, Floats]:
@@ -54,6 +55,9 @@ class Tanks:
                 levels[tank] = max(level, self._lowest[tank] + _CLEARANCE)
         return levels
 
+    def limits(self, tank: int) -> tuple[float, float]:
+        return self._lowest[tank], self._highest[tank]
+
     def is_at_limit(self, tank: int, level: float) -> bool:
         return min(abs(level - self._lowest[tank]), abs(level - self._highest[tank])) <= SAME_LEVEL
 
@@ -65,13 +69,15 @@ class Tanks:
     def impose(self, levels: Mapping[int, float]) -> None:
         """Measured levels. Where the engine has the same, it keeps its own, and so its controls' exact timing."""
         for tank, level in levels.items():
-            if abs(level - self.level(tank)) > SAME_LEVEL:
+            has_shut = tank in self._kept_open and self.is_at_limit(tank, level)
+            if has_shut or abs(level - self.level(tank)) > SAME_LEVEL:
                 self._set(tank, level, SAME_LEVEL)
 
     def _set(self, tank: int, level: float, tolerance: float) -> None:
         lowest, highest = self._lowest[tank], self._highest[tank]
         if highest - lowest <= 2 * _CLEARANCE:
             return
+        self._kept_open.discard(tank)
         if abs(level - highest) <= tolerance:
             self._set_limit(tank, highest, outward=1)
         elif abs(level - lowest) <= tolerance:
@@ -80,6 +86,8 @@ class Tanks:
             # A level beyond a limit shows that the real tank does not stop there, so its links stay open.
             inside = min(max(level, lowest + _CLEARANCE), highest - _CLEARANCE)
             self._project.set_node(tank, NodeValue.TANK_LEVEL, inside)
+            if not lowest < level < highest:
+                self._kept_open.add(tank)
 
     def _set_limit(self, tank: int, limit: float, outward: int) -> None:
         """The outermost level that the engine accepts."""

@@ -18,6 +18,7 @@ _MEDIAN_SCORE = 0.675  # of a normal deviate's size
 _GROSS_FAULT = 1000.0  # times a usual one, and as likely: a dead transmitter, or a code for "no value"
 _OUTFLOW_ODDS = 3.0  # against a sensor's fault: mains burst and hydrants open more often than loggers jump
 _SUDDEN = 0.9  # the share of outflows that show at the meters as a step; the others have grown unnoticed
+_NEARLY_ALL = 0.8  # of the misfit
 _PLAIN_RISE = 3.0  # deviations of a district's demand
 _SIZE_DOUBT = 0.2  # of an outflow that has been found
 _PLACE_DOUBT = 0.25  # of the variance that independent chances would give, since it is at only one of its places
@@ -79,7 +80,8 @@ def find_anomalies(
     while is_used.any():
         left = residuals - found.total_outflow(len(by_demand)) @ by_demand
         inverse = inverse_of_known(covariance + found.covariance(by_demand), is_used)
-        if is_used.sum() >= _FEWEST_FOR_SCALE:
+        valve_explains_all = _valves_that_explain_all(left, inverse, candidates)
+        if is_used.sum() >= _FEWEST_FOR_SCALE and not valve_explains_all.any():
             scores = np.abs(inverse @ left)[is_used] / np.sqrt(inverse.diagonal()[is_used])
             inverse /= max(np.median(scores) / _MEDIAN_SCORE, 1.0) ** 2
         weighted = inverse @ left
@@ -108,6 +110,16 @@ def find_anomalies(
 
 def _total(log_odds: Floats) -> float:
     return float(logsumexp(log_odds)) if np.isfinite(log_odds).any() else -np.inf
+
+
+def _valves_that_explain_all(residuals: Floats, inverse: Floats, candidates: Candidates) -> Mask:
+    """Half the loggers may be behind one valve, and their median then says nothing of the usual errors."""
+    weighted = inverse @ residuals
+    misfit = residuals @ weighted
+    if misfit < _SIGNIFICANT**2 / (1 - _NEARLY_ALL):
+        return np.zeros(0, bool)
+    precision = np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve)
+    return np.asarray((candidates.by_valve @ weighted) ** 2 > _NEARLY_ALL * misfit * precision + 1e-30)
 
 
 def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Anomalies) -> Floats:

@@ -11,18 +11,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries
+from models.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import LinkKind
 from models.estimation.comparison import Comparison
 from models.estimation.corrected import Linearisation
 from models.estimation.passing_errors import only_known
-from models.network import Network
 
 CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
 _ANOMALY_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
 _LARGE_MISFIT = 2.0  # for each sensor. When many are off at once, none stands out as an anomaly.
 _SIZE_DOUBT = 0.15  # of a change's effect, since the pipes' friction was never tried at such flows
 _SHAPE_DOUBT = 0.05  # of its effect on each sensor by itself
+
+_NEAR_LIMIT = 0.1  # m from full or empty, within which a level's noise and zero leave the tank's state open
+_SHORT_OF_LIMIT = 0.005  # m, at which the engine still has its links open
 
 _SCREENED = 40  # pipes whose closure is worked out on the linear model
 _SOLVED = 8  # and then in the engine
@@ -35,10 +37,14 @@ class Change:
     shut_pipe: int | None = None
     restored_link: int | None = None  # as the file has it, after the search for leaks had found it otherwise
     repaired_nodes: tuple[int, ...] = ()  # at which the model has a leak
+    tank: int | None = None  # whose level is too near a limit to say whether its links have shut
+    level: float = 0.0  # m, that it has instead: at that limit, or just short of it
 
     def applied(self, measured: Boundaries) -> Boundaries:
         if self.shut_pipe is not None:
             return replace(measured, statuses={**measured.statuses, self.shut_pipe: False})
+        if self.tank is not None:
+            return replace(measured, levels={**measured.levels, self.tank: self.level})
         if self.restored_link is not None:
             statuses = {link: is_open for link, is_open in measured.statuses.items() if link != self.restored_link}
             return replace(measured, statuses=statuses)
@@ -48,7 +54,9 @@ class Change:
             return replace(measured, outflows=outflows)
         return measured
 
-    def is_part_of(self, measured: Boundaries) -> bool:
+    def is_settled_by(self, measured: Boundaries) -> bool:
+        if self.tank is not None:
+            return abs(measured.levels.get(self.tank, np.inf) - self.level) > _NEAR_LIMIT + _SHORT_OF_LIMIT
         if self.repaired_nodes:
             return measured.outflows is None or not measured.outflows[list(self.repaired_nodes)].all()
         if self.restored_link is not None:
@@ -86,24 +94,35 @@ class Costs:
 
 
 class ChangeCandidates:
-    def __init__(self, network: Network, switched_links: set[int]) -> None:
-        self._network = network
+    def __init__(self, driven: DrivenProject) -> None:
+        self._network = network = driven.network
+        self._tanks = driven.tanks
         self._can_be_shut = network.link_kinds == LinkKind.PIPE
-        self._can_be_shut[list(switched_links)] = False
+        self._can_be_shut[list(driven.controls.switched_links)] = False
 
     def likely(self, comparison: Comparison, measured: Boundaries) -> list[Change]:
-        """None while the usual errors explain the readings, or an outflow does that the meters bear out."""
+        """Only tanks' states, while the usual errors explain the readings, or an outflow that the meters bear out."""
+        tank_states = list(self._tank_states(measured))
         anomalies = comparison.anomalies
         is_misfit_large = comparison.misfit > large_misfit(comparison)
         if anomalies.shows_at_meters or not (anomalies.outflows or anomalies.left_out or is_misfit_large):
-            return []
+            return tank_states
         costs = Costs(comparison)
         restorations = [Change(restored_link=link) for link in comparison.assumed_links]
         return [
+            *tank_states,
             *restorations,
             *self._repairs(comparison, measured, costs),
             *self._closures(comparison, measured, costs),
         ]
+
+    def _tank_states(self, measured: Boundaries) -> Iterator[Change]:
+        for tank, level in measured.levels.items():
+            lowest, highest = self._tanks.limits(tank)
+            for limit, inward in ((lowest, 1), (highest, -1)):
+                if abs(level - limit) < _NEAR_LIMIT:
+                    yield Change(tank=tank, level=limit)
+                    yield Change(tank=tank, level=limit + inward * _SHORT_OF_LIMIT)
 
     def _repairs(self, comparison: Comparison, measured: Boundaries, costs: Costs) -> Iterator[Change]:
         if measured.outflows is None or not measured.outflows.any():

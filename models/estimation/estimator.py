@@ -49,7 +49,7 @@ class Estimator:
         self._usual = UsualDemand(len(errors.districts))
         self._factors = self._usual.factors  # of the last run, from which the next starts
         self._outflows: Floats | None = None  # likewise
-        self._street = StreetChanges(self._model.network, self.driven.controls.switched_links)
+        self._street = StreetChanges(self.driven)
         self._plausibility = Plausibility(errors)
         self._tank_levels = CarriedLevels(self.driven.tanks)
         self._slopes = SlopeCache(errors, self._model)

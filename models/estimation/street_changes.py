@@ -1,4 +1,4 @@
-"""Work in the street that no tag reports and a single run makes plain: a valve worked, or a known leak repaired.
+"""What no tag reports and a single run makes plain: a valve worked, a full tank shut off, a known leak repaired.
 
 A few likely changes are each made in the engine. They stay on trial against the unchanged network from run to run,
 so that the choice among them improves, and so that the night's small head losses do not undo it.
@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
+from models.boundaries import Boundaries, DrivenProject
 from models.clock import DAY
 from models.estimation.change_candidates import CLEARLY_BETTER, NO_CHANGE, Change, ChangeCandidates, Costs, large_misfit
 from models.estimation.comparison import Comparison
-from models.network import Network
 
 _PLAIN = 20.0  # the cost by which a change must first beat the unchanged network
 _PLAIN_CLOSURE = 40.0  # since the pipe was the best of hundreds
@@ -35,15 +34,15 @@ Solve = Callable[[Change], Trial | None]  # None if it has no solution, or cuts 
 
 
 class StreetChanges:
-    def __init__(self, network: Network, switched_links: set[int]) -> None:
+    def __init__(self, driven: DrivenProject) -> None:
         self.change = NO_CHANGE  # that is taken to have been made
         self.head_doubt: Floats | float = 0.0  # m by node, since it may be another of those on trial
-        self._candidates = ChangeCandidates(network, switched_links)
+        self._candidates = ChangeCandidates(driven)
         self._costs: dict[Change, float] = {}  # of each on trial, over the best
 
     def drop_if_known(self, measured: Boundaries) -> None:
-        """A tag, or the search for leaks, has the last word."""
-        if any(change.is_part_of(measured) for change in self._costs):
+        """A tag, or the search for leaks, has the last word. A tank's state may differ at each run."""
+        if self.change.tank is not None or any(change.is_settled_by(measured) for change in self._costs):
             self._forget()
 
     def review(self, comparison: Comparison, measured: Boundaries, solve: Solve, elapsed: float) -> bool:
@@ -65,8 +64,10 @@ class StreetChanges:
         best = min(costs, key=costs.__getitem__)
         least, lead = costs[best], costs[NO_CHANGE] - costs[best]
         plain_lead = _PLAIN if best.shut_pipe is None else _PLAIN_CLOSURE
-        is_plain = lead > plain_lead and least < min(judge.to_beat, large_misfit(comparison))
-        if is_plain or (is_following and lead > CLEARLY_BETTER):
+        explains_enough = best.shut_pipe is None or least < large_misfit(comparison)
+        is_plain = lead > plain_lead and least < judge.to_beat and explains_enough
+        needs_no_proof = is_following or best.tank is not None  # a tank at its limit is as likely shut as open
+        if is_plain or (needs_no_proof and lead > CLEARLY_BETTER):
             self._choose({change: min(cost - least, _MOST_BEHIND) for change, cost in costs.items()}, trials)
         else:
             self._forget()

@@ -65,7 +65,7 @@ def command(
     check_plot(plot)
     model = read_network(network, table_options.encoding, warn=warn)
     saved = HydraulicFitFile.read(use_fit) if use_fit else None
-    measured = read_readings(readings, model, table_options, plant_names=plant_names(station, warn), warn=warn)
+    measured = read_readings(readings, model, table_options, plant_names=plant_names(station), warn=warn)
     if saved and use_fit:
         with _blaming(network, readings):
             found = _score(model, saved, use_fit, measured)

@@ -78,7 +78,7 @@ def command(
     saved = QualityFitFile.read(use_fit, model) if use_fit else None
     measured = []
     if readings:
-        measured = read_readings(readings, model, table_options, plant_names=plant_names(station, warn), warn=warn)
+        measured = read_readings(readings, model, table_options, plant_names=plant_names(station), warn=warn)
     work = analyse_file(
         model,
         measured,

@@ -3,14 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from models.errors import InputError, name_some
 from models.network import Network
-from models.readings import Reading
+from models.readings import WHOLE_NETWORK, Quantity, Reading
 from service.files.limits import LARGEST_READINGS, MOST_READINGS
 from service.files.model_clock import model_times
 from service.files.sensors import Sensor, Sensors
@@ -67,6 +67,8 @@ def read_readings(
                 places[entry.time] = name, entry.row
         if len(entries) == count_before:
             empty.append(source)
+    if meters := {it.inflow_meter for it in (plant_names or {}).values() if it.inflow_meter is not None}:
+        entries = _with_summed_inflow(entries, len(meters), warn)
     if not entries:
         raise _no_readings().located(name_some(table_name(*source) for source in sources))
     for source in empty:
@@ -95,6 +97,23 @@ def parse_timed_readings(data: bytes, zone: ZoneInfo, options: TableOptions = NO
     if not readings:
         raise _no_readings()
     return readings
+
+
+def _with_summed_inflow(entries: list[_Entry], meter_count: int, warn: Warn) -> list[_Entry]:
+    """At each time at which every one of the meters was read."""
+    by_time: dict[Moment, dict[int, _Entry]] = defaultdict(dict)
+    for entry in entries:
+        if entry.sensor.inflow_meter is not None:
+            by_time[entry.time][entry.sensor.inflow_meter] = entry
+    inflow = Sensor(id=WHOLE_NETWORK, quantity=Quantity.DEMAND, unit=parse_unit("m3/s"))
+    complete = [list(parts.values()) for parts in by_time.values() if len(parts) == meter_count]
+    sums = [replace(parts[0], sensor=inflow, value=sum(it.value for it in parts), sigma=None) for parts in complete]
+    if incomplete := len(by_time) - len(complete):
+        warn(
+            f"At {incomplete:,} of {len(by_time):,} times, not every meter of model.inflow was read, so there is no "
+            "inflow then. Export the meters at the same times."
+        )
+    return [it for it in entries if it.sensor.inflow_meter is None or it.sensor.id != WHOLE_NETWORK] + sums
 
 
 def _no_readings() -> InputError:

@@ -25,6 +25,7 @@ class Sensor:
     id: str
     quantity: Quantity
     unit: Unit
+    inflow_meter: int | None = None  # its place among several whose sum is the inflow
 
     @property
     def is_state(self) -> bool:
@@ -129,7 +130,8 @@ class Sensors:
         may_be_no_unit = folded(column.heading) in self._plant_names or sensor.unit.dimension is Dimension.NUMBER
         if column.unit in ("", "-") or (may_be_no_unit and find_unit(column.unit) is None):
             return replace(sensor, id=name)
-        return self.named(name, sensor.quantity, parse_unit(column.unit, sensor.unit.dimension).name)
+        restated = self.named(name, sensor.quantity, parse_unit(column.unit, sensor.unit.dimension).name)
+        return replace(restated, inflow_meter=sensor.inflow_meter)
 
     def _find(self, name: str, quantity: Quantity) -> str | None:
         return (self._links if quantity in LINK_QUANTITIES else self._nodes).find(name)

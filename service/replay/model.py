@@ -74,6 +74,7 @@ class ModelReplay:
         self._errors: dict[str, str | None] = {}  # by stage, of its last run
         self._failures: Counter[str] = Counter()
         self._first_failures: dict[str, str] = {}
+        self._tag_warnings: dict[str, str] = {}  # by code
         self._stamp = ""  # of the run in hand
 
     @property
@@ -109,11 +110,7 @@ class ModelReplay:
             f"The model's {stage} stage failed in {count} of {self._runs} runs, first at {self._first_failures[stage]}"
             for stage, count in self._failures.items()
         ]
-        if hydraulics := self.results.get(HydraulicState):
-            state = hydraulics.document
-            warnings += [
-                text for code, text in zip(state.warning_codes, state.warnings, strict=True) if code == "implausible"
-            ]
+        warnings += self._tag_warnings.values()
         if unseen := sorted(self._samples.unseen):
             warnings.append(f"The history has no good sample of {name_some(unseen)}, so the model did without.")
         return warnings
@@ -129,7 +126,16 @@ class ModelReplay:
         self._status = model_status(self.results, first_failure(self._errors.items()))
         if hydraulics := self.results.get(HydraulicState):
             self.modelled = hydraulics.document.samples(hydraulics.computed_at)
+            self._note_tag_warnings(hydraulics.document)
         self._write_estimates()
+
+    def _note_tag_warnings(self, state: HydraulicState) -> None:
+        now = dict(zip(state.warning_codes, state.warnings, strict=True))
+        if "impossible_value" in now:
+            self._tag_warnings.setdefault("impossible_value", f"At {self._stamp}: {now['impossible_value']}")
+        self._tag_warnings.pop("implausible", None)  # a sensor that has since been plausible is no matter
+        if "implausible" in now:
+            self._tag_warnings["implausible"] = now["implausible"]
 
     def _write_estimates(self) -> None:
         pressure = deviation = np.full(len(self._nodes), np.nan)

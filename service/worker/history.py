@@ -1,6 +1,7 @@
 """The stored samples, as the model needs them: values at a time, and boundaries."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -14,6 +15,7 @@ from service.config.model import ModelConfig
 from service.config.station import Config
 from service.store.database import Store
 from service.store.series import Sample
+from service.worker.boundary_ranges import Range
 from service.worker.network_file import locate
 
 # A sample stands for this long, or three cycles. It must outlast the 15 minutes between stored means.
@@ -31,6 +33,8 @@ class History:
     model: ModelConfig
     network: Network
     start_clock: float
+    ranges: Mapping[str, Range]  # by a boundary's tag
+    impossible: dict[str, float] = field(default_factory=dict, compare=False)  # by tag: a value that was passed over
     _looked_up: dict[tuple[str, float], Sample | None] = field(default_factory=dict, compare=False)
 
     def series(self, tag: str, start: float, end: float) -> tuple[Floats, Floats]:
@@ -39,12 +43,14 @@ class History:
         return rows[:, 0], rows[:, 1]
 
     def sample(self, tag: str, time: float) -> Sample | None:
-        """The last good sample up to `time`, unless it is too old."""
+        """The last good sample up to `time`, unless it is too old or cannot be so."""
         if (tag, time) not in self._looked_up:
             if len(self._looked_up) >= _MOST_REMEMBERED:
                 self._looked_up.clear()
             oldest = time - max(_LONGEST_HOLD, 3 * self.config.cycle)
             row = self.store.samples.latest(tag, oldest, time)
+            if row is not None and tag in self.ranges and not self.ranges[tag].holds(row[1]):
+                self.impossible[tag], row = row[1], None
             self._looked_up[tag, time] = None if row is None else Sample(row[0], row[1])
         return self._looked_up[tag, time]
 

@@ -129,6 +129,7 @@ class Runner:
                 model=self._settings,
                 network=model.original,
                 start_clock=model.start_clock,
+                ranges=model.ranges,
             )
             yield Context(
                 now=now,

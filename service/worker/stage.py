@@ -23,6 +23,7 @@ from service.results.documents import Document, Question
 from service.results.hydraulics import SensorCondition
 from service.store.database import Store
 from service.worker import unknowns
+from service.worker.boundary_ranges import Range, boundary_ranges
 from service.worker.failures import SensorFailures
 from service.worker.history import History
 from service.worker.measurements import Measurements
@@ -65,6 +66,10 @@ class LiveModel:
     @cached_property
     def errors(self) -> LastingErrors:
         return unknowns.lasting_errors(self.settings, self.parameters)
+
+    @cached_property
+    def ranges(self) -> dict[str, Range]:
+        return boundary_ranges(self.settings, self.original)
 
     @cached_property
     def measurements(self) -> Measurements:

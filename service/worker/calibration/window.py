@@ -32,6 +32,7 @@ class _Run:
 
     time: float
     levels: dict[int, float]
+    tank_at_limit: int | None  # whose level the loggers have decided, in place of its tag
     statuses: dict[int, bool]
     settings: dict[int, float]  # of the pressure valves that were found to hold another than the file's
     outflows: dict[int, float]  # m³/s: known leaks, and any lasting burst
@@ -52,7 +53,7 @@ class Window:
         if estimate is None or model.state is None or estimate is self._noted:
             return
         self._noted = estimate
-        if not estimate.outflows and estimate.change == NO_CHANGE:
+        if not estimate.outflows and (estimate.change == NO_CHANGE or estimate.change.tank is not None):
             self._disturbed_since = None
         elif self._disturbed_since is None:
             self._disturbed_since = now
@@ -73,6 +74,7 @@ class Window:
             _Run(
                 time=now,
                 levels=dict(estimate.boundaries.levels),
+                tank_at_limit=estimate.change.tank,
                 statuses=statuses,
                 settings={link: estimate.solution.setting[link] + by for link, by in estimate.moved_valves.items()},
                 outflows=outflows,
@@ -150,9 +152,10 @@ class Window:
         outflows = np.zeros(len(self._model.original.node_ids))
         outflows[list(run.outflows)] = list(run.outflows.values())
         unmeasured = {link: is_open for link, is_open in run.statuses.items() if link not in moment.links}
+        measured_levels = {tank: level for tank, level in moment.levels.items() if tank != run.tank_at_limit}
         return replace(
             moment,
-            levels={**run.levels, **moment.levels},
+            levels={**run.levels, **measured_levels},
             statuses={**unmeasured, **moment.statuses},
             settings={**run.settings, **moment.settings},
             outflows=outflows,

@@ -25,6 +25,7 @@ from service.results.hydraulics import (
     SensorReading,
     UnexpectedOutflow,
 )
+from service.worker.history import History
 from service.worker.stage import Context, LiveModel
 
 _MOST_MISFIT = 2.0  # m
@@ -70,7 +71,7 @@ class StateReports:
         lowest = self._lowest(np.where(estimate.is_customer, pressure, np.nan))
         misfit = self._misfit(estimate)
         missing = context.history.missing_boundaries(context.now)
-        warnings = list(self._warnings(estimate, missing, misfit, lowest))
+        warnings = [*_impossible_values(context.history), *self._warnings(estimate, missing, misfit, lowest)]
         is_unfounded = estimate.is_cut_off | _lacks_inflow(estimate)  # no zone may be controlled by it
         end_points = {node: index for node, index in self._end_points.items() if not is_unfounded[index]}
         return HydraulicState(
@@ -145,8 +146,8 @@ class StateReports:
             pipe = network.link_ids[estimate.change.shut_pipe]
             yield "shut_pipe", f"The pressures are as if {pipe}, or a pipe near it, were shut. The model has it shut."
         if estimate.change.restored_link is not None:
-            link = network.link_ids[estimate.change.restored_link]
-            yield "valve_restored", f"The pressures are as if {link} were back as the file has it. So is the model."
+            valve = network.link_ids[estimate.change.restored_link]
+            yield "valve_restored", f"The pressures are as if {valve} were back as the file has it. So is the model."
         if repaired := estimate.change.repaired_nodes:
             place = network.node_ids[repaired[0]]
             yield "leak_stopped", f"The pressures are as if the leak near {place} had stopped. The model leaves it out."
@@ -231,3 +232,10 @@ class StateReports:
 
 def _lacks_inflow(estimate: StateEstimate) -> bool:
     return any(estimate.sensors.items[sensor].kind is SensorKind.INFLOW for sensor in estimate.implausible)
+
+
+def _impossible_values(history: History) -> Iterator[tuple[str, str]]:
+    for tag, value in history.impossible.items():
+        low, high = history.ranges[tag]
+        problem = f"{tag} reads {value:g}, which is not from {low:g} to {high:g} (in m, or as a share of full speed)"
+        yield "impossible_value", f"{problem}, so the model does without it. Check the tag's unit, scale and offset."

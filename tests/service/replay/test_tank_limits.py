@@ -1,4 +1,4 @@
-"""A tank that runs dry behind a pump that cannot meet the demand."""
+"""Tanks that run dry or fill up, and levels that cannot be so."""
 
 import csv
 
@@ -94,3 +94,45 @@ def test_a_district_whose_loss_of_supply_makes_the_engines_matrix_singular(refer
     assert "failed" not in result.stderr
     estimates = csv.DictReader((tmp_path / "model/estimates.csv").read_text(encoding="utf-8-sig").splitlines())
     assert [float(row["value"]) for row in estimates] == pytest.approx([0.004] * 8, abs=0.02)
+
+
+FILLING = """[RESERVOIRS]
+works 60
+[TANKS]
+tower 40 1 0 4 5 0
+[JUNCTIONS]
+upper 10 0
+logged 10 0
+low 4 0
+[PIPES]
+first works upper 500 150 120
+second upper logged 500 150 120
+lane logged low 200 100 120
+inlet logged tower 100 150 120
+[OPTIONS]
+Units LPS
+"""
+
+
+def test_the_loggers_decide_whether_a_tank_that_reads_nearly_full_has_shut_its_inlet(tmp_path, farpoint):
+    (tmp_path / "town.inp").write_text(FILLING)
+    (tmp_path / "station.toml").write_text(
+        STATION.replace("logged =", 'upper = "above", logged =').replace("[model]", 'above = { unit = "m" }\n[model]')
+    )
+    shut, filling = (50, 50), (50 - 16 * 5 / 11, 50 - 16 * 10 / 11)  # the pipes are alike, so 16 m is lost by length
+    moments = [(3.995, shut), (4.004, shut), (3.995, filling), (4.0, filling)]
+    rows = [f"2026-06-01T08:{15 * n:02}:00Z,{level},{a},{b}\n" for n, (level, (a, b)) in enumerate(moments)]
+    (tmp_path / "history.csv").write_text("time,level,above,logger\n" + "".join(rows))
+    farpoint("replay", "station.toml", "history.csv", "--model", "model", "--nodes", "low")
+    estimates = csv.DictReader((tmp_path / "model/estimates.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert [float(row["value"]) for row in estimates] == pytest.approx([it[1][1] + 6 for it in moments], abs=0.05)
+
+
+def test_a_level_that_cannot_be_so_is_named_and_taken_as_a_gap(tmp_path, farpoint):
+    (tmp_path / "town.inp").write_text(TOWN)
+    (tmp_path / "station.toml").write_text(STATION)
+    (tmp_path / "history.csv").write_text("time,level,logger\n2026-06-01T00:00:00Z,41,\n")  # above the datum
+    result = farpoint("replay", "station.toml", "history.csv", "--model", "model", "--nodes", "tower")
+    assert "level reads 41, which is not from -2 to 10" in result.stderr
+    (row,) = csv.DictReader((tmp_path / "model/estimates.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert float(row["value"]) == pytest.approx(1.0, abs=0.01), "the file's"
