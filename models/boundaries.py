@@ -5,6 +5,7 @@ EPANET would. One that contradicts the file replaces it for as long as it is giv
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
 
@@ -172,6 +173,17 @@ class DrivenProject:
             self.tanks.restore(levels)
             warning = self._solve_with_links()
         return warning
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """For solutions that never were: the links that their pressures and levels switch are put back."""
+        links, levels = read_commands(self.project, self._switched_links), self.tanks.solved_levels()
+        try:
+            yield
+        finally:
+            self.tanks.restore(levels)
+            for link, command in links.items():
+                write_command(self.project, link, command)
 
     def solve_again(self) -> int:
         """Solve a step between measurements, under the last boundaries and demand factor."""

@@ -106,7 +106,7 @@ class ChangeCandidates:
         anomalies = comparison.anomalies
         is_misfit_large = comparison.misfit > large_misfit(comparison)
         if anomalies.shows_at_meters or not (anomalies.outflows or anomalies.left_out or is_misfit_large):
-            return tank_states
+            return tank_states if comparison.misfit > CLEARLY_BETTER else []
         costs = Costs(comparison)
         restorations = [Change(restored_link=link) for link in comparison.assumed_links]
         return [

@@ -34,6 +34,11 @@ class DistrictModel:
         """At the time that the run has reached. Raises InputError if the engine does not converge."""
         return self._checked(self._model.state(boundaries, self._model.driven.solve(boundaries)))
 
+    def tried(self, boundaries: Boundaries) -> State:
+        """The same, leaving the file's controls and the tanks as they were."""
+        with self._model.driven.trying():
+            return self.solved(boundaries)
+
     def demand(self, state: State, boundaries: Boundaries | None = None) -> Floats:
         """By junction, under the state's own boundaries unless others are given."""
         boundaries = boundaries or state.boundaries

@@ -88,7 +88,7 @@ class Reconciler:
         patterned = np.maximum(in_district @ np.abs(near.scalable_demand), 1e-9)
         factors = comparison.factors + comparison.balance.is_metered * (in_district @ (drawn[0] - drawn[1])) / patterned
         try:
-            state = model.solved(model.with_demands(changed, factors.clip(*FACTOR_RANGE)))
+            state = model.tried(model.with_demands(changed, factors.clip(*FACTOR_RANGE)))
         except InputError:
             return None
         pipe = change.shut_pipe
