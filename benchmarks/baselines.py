@@ -59,11 +59,12 @@ class Run(NamedTuple):
 
 
 def measure(full: bool) -> Iterator[Figure]:
+    """There is no shortened form: minutes under a floor are too rare to count in fewer runs."""
     inflows = read_inflows(reference_data())[1]
     scores, floor_misses = defaultdict(list), []
     for name, path in _NETWORKS.items():
         network, of_network = read_network(reference_data() / path), []
-        for seed in _SEEDS if full else _SEEDS[:1]:
+        for seed in _SEEDS:
             for scenario in _scenarios(NetworkZone(network, inflows, seed)):
                 runs = _compare(scenario, seed)
                 score = {key: _score(run, scenario) for key, run in runs.items()}
