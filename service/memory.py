@@ -19,8 +19,13 @@ def return_freed_memory() -> None:
             mallopt(option, value)
 
 
-def trim_memory() -> None:
-    """Gives back what large arrays have left free inside the heap. It takes tens of milliseconds."""
-    gc.collect()
+def return_free_pages() -> None:
+    """Gives back what large arrays have left free inside the heap. It takes milliseconds."""
     with suppress(AttributeError):  # another C library
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def trim_memory() -> None:
+    """The same, with what only reference cycles still hold. It takes tens of milliseconds."""
+    gc.collect()
+    return_free_pages()

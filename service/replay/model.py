@@ -38,7 +38,7 @@ from service.worker.stages import STAGES
 
 FILE_NAMES = (estimates.FILE_NAME, leaks.FILE_NAME)
 _LIVE_ONLY = ("map",)  # stages that feed no output of a replay
-_RUNS_BETWEEN_TRIMS = 100  # so that trimming costs a few per cent of the time
+_RUNS_BETWEEN_TRIMS = 400  # so that trimming costs under one per cent of the time
 _EARLY = 0.02  # of the interval: a row that is stamped this much too soon still gets its run
 
 

@@ -13,6 +13,7 @@ from service.config.model import ModelConfig
 from service.config.station import Config
 from service.events import Event
 from service.files.text import read_text
+from service.memory import return_free_pages
 from service.results.documents import Document, Question
 from service.results.hydraulics import NETWORK_STATE_KEY
 from service.results.messages import StageEnded, StageStarted, WorkerUnavailable
@@ -24,6 +25,8 @@ from service.worker.stage import Context, LiveModel, Stage
 from service.worker.stages import STAGES
 
 log = logging.getLogger(__name__)
+
+_LONG_STAGE = 0.2  # s; only such a one leaves much memory free behind it
 
 
 def prepare(
@@ -81,6 +84,7 @@ class Runner:
                 except Exception:  # it then starts afresh, which is better than never
                     log.exception("The %s stage could not restore its state", stage.name)
                 self._unrestored.remove(stage)
+                return_free_pages()
             for stage in self._stages:
                 if stage.is_due(context):
                     with self._reported(stage.name):
@@ -118,7 +122,10 @@ class Runner:
         except Exception as error:
             log.exception("The %s stage failed", name)
             reason = f"{type(error).__name__}: {error}"
-        self._send(StageEnded(name, time.perf_counter() - started, reason))
+        seconds = time.perf_counter() - started
+        if seconds > _LONG_STAGE and self._replay_store is None:
+            return_free_pages()
+        self._send(StageEnded(name, seconds, reason))
 
     @contextmanager
     def _context(self, now: float, model: LiveModel) -> Iterator[Context]:
