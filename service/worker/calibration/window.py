@@ -36,8 +36,22 @@ class _Run:
     statuses: dict[int, bool]
     settings: dict[int, float]  # of the pressure valves that were found to hold another than the file's
     outflows: dict[int, float]  # m³/s: known leaks, and any lasting burst
+    leaks: dict[int, float]  # m³/s: the known ones alone
+    found_statuses: dict[int, bool]  # those that the search for leaks has found
     wild_sensors: list[int]  # whose readings were too far off to be fitted
     is_disturbed: bool  # as by a hydrant or a valve being worked, which may have been otherwise a minute later
+
+    def lasting_part(self) -> "_Run":
+        """What holds hours away too."""
+        return replace(
+            self,
+            levels={},
+            tank_at_limit=None,
+            statuses=self.found_statuses,
+            settings={},
+            outflows=self.leaks,
+            wild_sensors=[],
+        )
 
 
 class Window:
@@ -63,7 +77,8 @@ class Window:
             _FINEST_RECORD, model.settings.calibration.interval / FEWEST_MOMENTS
         ):
             return
-        outflows = model.leak_flows | dict.fromkeys(estimate.change.repaired_nodes, 0.0)
+        leaks = model.leak_flows | dict.fromkeys(estimate.change.repaired_nodes, 0.0)
+        outflows = dict(leaks)
         for outflow in estimate.outflows:
             for node in np.flatnonzero(outflow.shares > 1e-3 * outflow.flow).tolist():
                 outflows[node] = outflows.get(node, 0.0) + float(outflow.shares[node])
@@ -78,6 +93,8 @@ class Window:
                 statuses=statuses,
                 settings={link: estimate.solution.setting[link] + by for link, by in estimate.moved_valves.items()},
                 outflows=outflows,
+                leaks=leaks,
+                found_statuses=dict(model.link_states),
                 wild_sensors=_wild_sensors(estimate),
                 is_disturbed=is_passing,
             )
@@ -145,8 +162,10 @@ class Window:
         return sorted(times)
 
     def _run_at(self, time: float) -> _Run | None:
+        """With no run near, as before a restart, a known leak must still count, or the fit would take it up too."""
         run = min(self._runs, key=lambda each: abs(each.time - time), default=None)
-        return run if run and abs(run.time - time) <= max(self._model.settings.interval, _FINEST_RECORD) else None
+        reach = max(self._model.settings.interval, _FINEST_RECORD)
+        return run.lasting_part() if run and abs(run.time - time) > reach else run
 
     def _completed(self, moment: Boundaries, run: _Run) -> Boundaries:
         outflows = np.zeros(len(self._model.original.node_ids))

@@ -76,6 +76,23 @@ def test_a_model_that_is_right_already_is_left_alone(config):
         assert (summary.last_trial.adopted, summary.in_use, roughness(worker)) == (False, None, [120, 120])
 
 
+def test_a_known_leak_counts_at_moments_when_the_worker_was_not_running(config):
+    with quality_worker(config, STAGES) as worker:
+        worker.runner.load(MONDAY)
+        model, leak = worker.runner.model, 0.008
+        model.leak_flows = {model.original.node("far"): leak}
+        for minute in range(1, 61):
+            used = 0.01 + 0.0004 * minute
+            middle = 45 - hazen_williams_loss(used + leak, 1000, 0.2, 120)
+            far = middle - 5 - hazen_williams_loss(used / 2 + leak, 1000, 0.15, 120)
+            for tag, value in {"flow": used + leak, "outlet": 50, "middle": middle, "far": far}.items():
+                worker.add_samples(tag, [(MONDAY + 60 * minute, value)])
+        worker.runner.run(MONDAY + HOUR)
+        estimates = [it.estimate for it in worker.document(CalibrationSummary).parameters]
+        assert estimates == pytest.approx([120] * len(estimates), rel=0.005)
+        assert abs(model.errors.corrections(model.belief.mean).leakage).sum() < 0.02 * leak
+
+
 def test_a_rollback_holds_until_it_is_released(config):
     with quality_worker(config, STAGES) as worker:
         adopted = record(worker, 0, 90, 135).in_use
