@@ -113,9 +113,7 @@ class Window:
         if len(wanted) < FEWEST_MOMENTS:
             return None
         rideable = {*model.settings.levels.values(), *model.settings.inflow}
-        disturbed = np.array([run.time for run in self._runs if run.is_disturbed])
-        reach = max(model.settings.interval, _FINEST_RECORD)
-        quiet = [time for time in wanted if not (np.abs(disturbed - time) < reach).any()]
+        quiet = [time for time in wanted if not self._is_disturbed(time)]
         complete = [time for time in quiet if rideable.issuperset(history.missing_boundaries(time))]
         # A small leak that shows at some runs and not at others must not hold the calibration up for long.
         if len(complete) < FEWEST_MOMENTS and wanted[-1] - wanted[0] >= 2 * _LASTING:
@@ -160,6 +158,12 @@ class Window:
             if stamps := [it.time for it in samples if it and it.time > max(start, wanted - MEAN_SPAN)]:
                 times.add(min(stamps))
         return sorted(times)
+
+    def _is_disturbed(self, time: float) -> bool:
+        """By the runs on either side of it, however far apart a worker that is behind has them."""
+        earlier = [run for run in self._runs if run.time <= time][-1:]
+        later = [run for run in self._runs if run.time >= time][:1]
+        return any(run.is_disturbed for run in (*earlier, *later) if abs(run.time - time) < _LASTING)
 
     def _run_at(self, time: float) -> _Run | None:
         """With no run near, as before a restart, a known leak must still count, or the fit would take it up too."""
