@@ -23,7 +23,8 @@ far 0 100
 [VERTICES]
 second 50 50
 """
-UNPLACED = VALVE_LINE.split("[COORDINATES]")[0]
+# The station runs on the real clock, so a demand that differed by the hour would make the answers do so too.
+UNPLACED = VALVE_LINE.split("[COORDINATES]")[0].replace("day 0.5 1.5", "day 1.2 1.2")
 HOUR = 3600
 
 
