@@ -81,6 +81,8 @@ class Runner:
                 self._send(StageStarted(stage.name))
                 try:
                     stage.restore(context)
+                except ConnectionError:
+                    raise  # the control process has gone
                 except Exception:  # it then starts afresh, which is better than never
                     log.exception("The %s stage could not restore its state", stage.name)
                 self._unrestored.remove(stage)
