@@ -80,8 +80,7 @@ def find_anomalies(
     while is_used.any():
         left = residuals - found.total_outflow(len(by_demand)) @ by_demand
         inverse = inverse_of_known(covariance + found.covariance(by_demand), is_used)
-        valve_explains_all = _valves_that_explain_all(left, inverse, candidates)
-        if is_used.sum() >= _FEWEST_FOR_SCALE and not valve_explains_all.any():
+        if is_used.sum() >= _FEWEST_FOR_SCALE and not _one_valve_explains_all(left, inverse, candidates):
             scores = np.abs(inverse @ left)[is_used] / np.sqrt(inverse.diagonal()[is_used])
             inverse /= max(np.median(scores) / _MEDIAN_SCORE, 1.0) ** 2
         weighted = inverse @ left
@@ -112,14 +111,15 @@ def _total(log_odds: Floats) -> float:
     return float(logsumexp(log_odds)) if np.isfinite(log_odds).any() else -np.inf
 
 
-def _valves_that_explain_all(residuals: Floats, inverse: Floats, candidates: Candidates) -> Mask:
+def _one_valve_explains_all(residuals: Floats, inverse: Floats, candidates: Candidates) -> bool:
     """Half the loggers may be behind one valve, and their median then says nothing of the usual errors."""
     weighted = inverse @ residuals
     misfit = residuals @ weighted
     if misfit < _SIGNIFICANT**2 / (1 - _NEARLY_ALL):
-        return np.zeros(0, bool)
+        return False
     precision = np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve)
-    return np.asarray((candidates.by_valve @ weighted) ** 2 > _NEARLY_ALL * misfit * precision + 1e-30)
+    pull = candidates.by_valve @ weighted
+    return bool((pull**2 > _NEARLY_ALL * misfit * precision + 1e-30).any())
 
 
 def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Anomalies) -> Floats:

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from models.arrays import Floats, Indexes
 from models.boundaries import Boundaries, DrivenProject
@@ -16,6 +14,7 @@ from models.epanet.codes import LinkKind
 from models.estimation.comparison import Comparison
 from models.estimation.corrected import Linearisation
 from models.estimation.passing_errors import only_known
+from models.pressure_zones import parts
 
 CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
 _ANOMALY_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
@@ -138,9 +137,7 @@ class ChangeCandidates:
         """The nodes of each: a leak in a pipe is drawn at both its ends."""
         network, is_leaking = self._network, outflows > 0
         joins = is_leaking[network.start] & is_leaking[network.end]
-        links = network.start[joins], network.end[joins]
-        graph = coo_array((np.ones(joins.sum()), links), shape=(len(outflows), len(outflows)))
-        _, part = connected_components(graph, directed=False)
+        part = parts(network, joins)
         return [np.flatnonzero(part == each) for each in np.unique(part[is_leaking])]
 
     def _closures(self, comparison: Comparison, measured: Boundaries, costs: Costs) -> list[Change]:

@@ -56,6 +56,7 @@ class Comparison:
     linear: Linearisation
     balance: Balance
     factors: Floats  # by district, as the meters give them
+    patterned: Floats  # m³/s by district: the demand that its factor multiplies
     predicted: Floats  # each sensor's reading at those factors
     offsets: Floats  # the part of that which the devices' and the sensors' lasting errors make
     residuals: Floats  # 0 where unknown
@@ -132,8 +133,7 @@ def possible_hydrant(known: Knowledge, comparison: Comparison) -> tuple[int, flo
         district = errors.districts.of_node[node]
         rise = comparison.factors[district] - known.usual_factors[district]
         if rise > _NOTABLE_RISE * known.swings[district]:
-            patterned = errors.in_district @ np.abs(comparison.linear.state.scalable_demand)
-            return node, float(rise * patterned[district])
+            return node, float(rise * comparison.patterned[district])
     return None
 
 
@@ -160,6 +160,7 @@ def _compared(
         linear=linear,
         balance=balance,
         factors=factors,
+        patterned=errors.in_district @ np.abs(state.scalable_demand),
         predicted=at_usual + balance.by_factor @ (factors - usual),
         offsets=offsets,
         residuals=residuals * is_known,
@@ -185,7 +186,7 @@ def _device_doubts(devices: Devices, readings: Readings) -> Floats:
 def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) -> Anomalies:
     errors, covariances, is_metered = known.errors, comparison.covariances, comparison.balance.is_metered
     district_of = errors.districts.of_node[: len(errors.mean_demand)]
-    patterned = errors.in_district @ np.abs(comparison.linear.state.scalable_demand)
+    patterned = comparison.patterned
     swing = known.swings * patterned
     greatest = np.where(is_metered, comparison.factors * patterned, errors.total_demand)
     unnoticed = _UNNOTICED_SHARE * np.maximum(comparison.factors * patterned, errors.district_means)

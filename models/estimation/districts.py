@@ -5,13 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from models.arrays import Indexes, Mask
 from models.epanet.codes import LinkKind, LinkValue
 from models.epanet.controls import Controls
 from models.network import Network
+from models.pressure_zones import parts
 
 _WHOLE_NETWORK = "network"  # the name of the only district
 _MOST_METERS_IN_NAME = 3
@@ -31,11 +30,8 @@ class Districts:
         metered = sorted(set(metered_links))
         joins = ~_always_shut(network)
         joins[metered] = False
-        size = len(network.node_ids)
-        graph = coo_array((np.ones(joins.sum()), (network.start[joins], network.end[joins])), shape=(size, size))
-        count, labels = connected_components(graph, directed=False)
-        of_node = labels.astype(np.intp)
-        borders: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+        of_node = parts(network, joins)
+        borders: list[list[tuple[int, int]]] = [[] for _ in range(of_node.max() + 1)]
         for link in metered:
             upstream, downstream = of_node[network.start[link]], of_node[network.end[link]]
             if upstream != downstream:

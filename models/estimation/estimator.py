@@ -223,8 +223,7 @@ class Estimator:
         if estimate.outflows:
             self._outflows = correction.demand[:, 0]
             drawn = in_district @ np.sum([outflow.shares for outflow in estimate.outflows], axis=0)
-            patterned = in_district @ np.abs(comparison.linear.state.scalable_demand)
-            ordinary = np.maximum(ordinary - drawn / np.maximum(patterned, 1e-9), 0.0)
+            ordinary = np.maximum(ordinary - drawn / np.maximum(comparison.patterned, 1e-9), 0.0)
         self._usual.note(ordinary, comparison.balance.is_metered, elapsed)
         self._tank_levels.note(
             dict(zip(self._errors.devices.nodes.tolist(), correction.fixed_head[:, 0].tolist(), strict=True))

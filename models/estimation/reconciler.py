@@ -85,7 +85,7 @@ class Reconciler:
         compared, changed = present.applied(measured), change.applied(measured)
         near = comparison.linear.state
         drawn = [model.demand(near, model.with_demands(each, comparison.factors)) for each in (compared, changed)]
-        patterned = np.maximum(in_district @ np.abs(near.scalable_demand), 1e-9)
+        patterned = np.maximum(comparison.patterned, 1e-9)
         factors = comparison.factors + comparison.balance.is_metered * (in_district @ (drawn[0] - drawn[1])) / patterned
         try:
             state = model.tried(model.with_demands(changed, factors.clip(*FACTOR_RANGE)))

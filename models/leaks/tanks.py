@@ -37,9 +37,7 @@ class DryTanks:
     def __init__(self, model: ReferenceModel) -> None:
         network, sensors = model.network, model.sensors
         graph = PipeGraph(network, network.is_pipe & model.is_open_in_file)
-        self._lowest = {
-            tank: model.driven.project.node(tank, NodeValue.MINIMUM_LEVEL) for tank in sensors.tanks.tolist()
-        }
+        self._lowest = {tank: model.driven.tanks.limits(tank)[0] for tank in sensors.tanks.tolist()}
         self._loggers = {tank: np.isfinite(graph.from_node(tank)[sensors.nodes]) for tank in self._lowest}
         self._held_water = dict.fromkeys(self._lowest, -np.inf)  # when each last did
         self._count = len(sensors.nodes)
@@ -93,7 +91,7 @@ class TankBalance:
         )
 
     def _level(self, tank: int, boundaries: Boundaries) -> float:
-        project, level = self._driven.project, boundaries.levels.get(tank, np.nan)
-        lowest, highest = (project.node(tank, limit) for limit in (NodeValue.MINIMUM_LEVEL, NodeValue.MAXIMUM_LEVEL))
+        level = boundaries.levels.get(tank, np.nan)
+        lowest, highest = self._driven.tanks.limits(tank)
         is_within = lowest + _CLEAR_OF_LIMITS < level < highest - _CLEAR_OF_LIMITS
         return level if is_within else np.nan

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.boundaries import Boundaries
-from models.epanet.codes import LinkKind, NodeValue
+from models.epanet.codes import LinkKind
 from models.leaks.reference import USE, Load, ReferenceModel, Solved
 
 _FELT = 0.1  # in units of error: about what a small leak does to the nearest logger
@@ -38,8 +38,7 @@ def felt_but_unmeasured(model: ReferenceModel, boundaries: Boundaries, measured_
         return bool((changes > _FELT * units).any())
 
     def at_level(tank: int, share: float) -> Boundaries:
-        lowest = driven.project.node(tank, NodeValue.MINIMUM_LEVEL)
-        highest = driven.project.node(tank, NodeValue.MAXIMUM_LEVEL)
+        lowest, highest = driven.tanks.limits(tank)
         return replace(free, levels={**free.levels, tank: lowest + share * (highest - lowest)})
 
     def with_pump(pump: int, *, is_running: bool) -> Boundaries:

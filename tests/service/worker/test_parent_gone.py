@@ -23,3 +23,4 @@ def test_a_broken_pipe_ends_it_and_is_not_logged_as_a_failure(tmp_path, caplog, 
         carry_out(runner, RunOrder(MONDAY))
     runner.close()
     assert "failed" not in caplog.text
+    assert "could not restore" not in caplog.text
