@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.night import NIGHT_END, NIGHT_START, is_night
+from controllers.settings import DAY, HOUR
+
 Floats = NDArray[np.float64]
 
-_HOUR = 3600.0  # s
-_DAY = 24 * _HOUR
-_NIGHT = (2 * _HOUR, 5 * _HOUR)  # on the station's clock
-_WEEKEND_STARTS = 5 * _DAY  # s from Monday's midnight
+_WEEKEND_STARTS = 5 * DAY  # s from Monday's midnight
 _LEAST_COVER = 0.6  # of the night, that must have readings
-_LONGEST_STEP = _HOUR  # s; nothing is claimed for a gap
+_LONGEST_STEP = HOUR  # s; nothing is claimed for a gap
 _MOST_NIGHTS = 180
 _FEWEST_NIGHTS = 10
 _NIGHTS_EACH_SIDE = 3  # with a high pressure, and with a low one
@@ -95,12 +95,12 @@ class LeakageEstimator:
     def add(self, now: float, week_second: float, flow: float | None, pressure: float | None) -> None:
         """`now` is on a clock that does not step. `pressure` is the zone's mean. Give None for what is not measured."""
         elapsed, self._clock = now - self._clock, now
-        is_night = _NIGHT[0] < week_second % _DAY <= _NIGHT[1]
-        if self._night.seconds and (not is_night or elapsed > _LONGEST_STEP):
+        at_night = is_night(week_second)
+        if self._night.seconds and (not at_night or elapsed > _LONGEST_STEP):
             self._end_night(is_weekend=week_second >= _WEEKEND_STARTS)
         if flow is not None and pressure is not None and pressure > 0 and 0 < elapsed <= _LONGEST_STEP:
             self._day.add(elapsed, flow, pressure)
-            if is_night:
+            if at_night:
                 self._night.add(elapsed, flow, pressure)
 
     def state(self) -> dict[str, Any]:
@@ -117,9 +117,9 @@ class LeakageEstimator:
     def _end_night(self, *, is_weekend: bool) -> None:
         night, day = self._night, self._day
         self._night, self._day = _Mean(), _Mean()
-        if night.seconds >= _LEAST_COVER * (_NIGHT[1] - _NIGHT[0]):
-            whole_day = day.means() if day.seconds >= _LEAST_COVER * _DAY else [0.0, 0.0]
-            row = [self._clock / _DAY, float(is_weekend), *night.means(), *whole_day]
+        if night.seconds >= _LEAST_COVER * (NIGHT_END - NIGHT_START):
+            whole_day = day.means() if day.seconds >= _LEAST_COVER * DAY else [0.0, 0.0]
+            row = [self._clock / DAY, float(is_weekend), *night.means(), *whole_day]
             self._nights = [*self._nights, row][-_MOST_NIGHTS:]
             self.estimate = estimate_leakage(np.array(self._nights))
 

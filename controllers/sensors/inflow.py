@@ -123,9 +123,9 @@ class Inflow:
                 self._faults.append(Finding(Fault.FLOW_METER, name, symptom))
                 pulses.interrupt()
                 continue
-            was_ordinary = pulses.step is None
+            was_ordinary = pulses.pulses is None
             flows.append(value if self._zone.law is Law.PUBLISHED else pulses.take(now, interval, value, peak))
-            self.has_found_pulses |= was_ordinary and pulses.step is not None
+            self.has_found_pulses |= was_ordinary and pulses.pulses is not None
             self.is_fresh &= self.is_recent(now - meter.seen_at)
             as_read += value
         total = sum(flow for flow in flows if flow is not None)
