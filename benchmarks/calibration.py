@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks.figures import Figure, best_time, reference_data
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Method, Objective, Unknown
 from models.calibration.fit import Options
-from models.calibration.parameters import Parameters
 from models.elements.linearised import Linearised
 from models.epanet.codes import LinkValue, NodeValue
 from models.hydraulics import Solution
+from models.uncertainty.choices import Grouping, Method, Objective, Unknown
+from models.uncertainty.parameters import Parameters
 from service.files.network import read_network
 from service.files.results import write_readings
 from tests.support.calibration_cases import L_TOWN_PRESSURES, RECOVERY_CASES, LTownDay, recovery_error

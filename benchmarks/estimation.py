@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.figures import Figure
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Unknown
 from models.calibration.diagnostics import pressure_error
 from models.calibration.fit import Options
-from models.calibration.parameters import Parameters
+from models.uncertainty.choices import Grouping, Unknown
+from models.uncertainty.parameters import Parameters
 from tests.support.estimate_scores import interpolated, moving_error, replayed, roughness_intervals, scaled_file
 from tests.support.true_towns import AS_IN_THE_FIELD, DAY, TrueTown, district_network
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
-from models.boundaries import Boundaries, DrivenProject
 from models.clock import DAY
+from models.driven.boundaries import Boundaries, DrivenProject
+from models.driven.file_run import RunState
 from models.epanet.check_valves import remove_check_valve
 from models.epanet.codes import LinkKind, LinkValue, NodeValue
-from models.epanet.file_run import RunState
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced, cut_off
 from models.network import Network
 from models.pressure_zones import PressureZone, parts

@@ -7,21 +7,21 @@ import numpy as np
 
 from models.arrays import Floats
 from models.calibration import diagnostics, usable
-from models.calibration.choices import Method, Unknown
 from models.calibration.fit import Options, Progress, check_solved
 from models.calibration.fitted_model import FittedModel
 from models.calibration.forward import Forward, Outcome
 from models.calibration.observations import Observations, gather
-from models.calibration.parameters import Parameters
 from models.calibration.record_fit import fit_record
-from models.epanet.export import with_values
 from models.errors import InputError, name_some
-from models.estimation.allowances import parameters_alone
-from models.estimation.districts import Districts
-from models.estimation.lasting_errors import LastingErrors
+from models.export import with_values
 from models.hydraulics import explain_warning
 from models.network import Network
+from models.observation.districts import Districts
 from models.readings import Reading
+from models.uncertainty.allowances import parameters_alone
+from models.uncertainty.choices import Method, Unknown
+from models.uncertainty.parameters import Parameters
+from models.uncertainty.static_errors import StaticErrors
 
 MOST_FOR_KALMAN = 3000  # parameters, since it holds their covariance
 
@@ -112,7 +112,7 @@ def score(network: Network, fitted: FittedModel, readings: Sequence[Reading]) ->
     )
 
 
-def _residuals_of(network: Network, bare: LastingErrors, evidence: Observations) -> tuple[Floats, Outcome]:
+def _residuals_of(network: Network, bare: StaticErrors, evidence: Observations) -> tuple[Floats, Outcome]:
     """Of a file by itself, with each district's demand at its meters."""
     errors = replace(bare, parameters=Parameters.none(network))
     with Forward(errors, fits_demand=Unknown.DEMAND in bare.parameters.unknowns) as forward:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.calibration.choices import Unknown
 from models.calibration.fit import Fit
 from models.calibration.forward import Forward, Outcome, Tangent
 from models.calibration.observations import Observations
-from models.calibration.parameters import Parameters
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import SensorKind
 from models.hydraulics import cut_off
+from models.observation.sensors import SensorKind
+from models.uncertainty.choices import Unknown
+from models.uncertainty.parameters import Parameters
+from models.uncertainty.static_errors import StaticErrors
 
 COVERAGE = 1.96  # deviations, for 95%
 _DETERMINED = 0.5  # of the deviation beforehand
@@ -100,7 +100,7 @@ def estimates(parameters: Parameters, estimate: Floats, deviations: Floats) -> l
     ]
 
 
-def offsets(errors: LastingErrors, estimate: Floats, deviations: Floats) -> dict[int, Offset]:
+def offsets(errors: StaticErrors, estimate: Floats, deviations: Floats) -> dict[int, Offset]:
     """By sensor, for the loggers."""
     if not errors.has_allowances:
         return {}
@@ -109,7 +109,7 @@ def offsets(errors: LastingErrors, estimate: Floats, deviations: Floats) -> dict
     return {logger: Offset.of(float(values[logger]), float(deviations[logger])) for logger in loggers}
 
 
-def with_faults(errors: LastingErrors, found: Fit) -> Floats:
+def with_faults(errors: StaticErrors, found: Fit) -> Floats:
     """The fit's residuals with each suspect logger's offset left in, since that is its fault."""
     is_faulty = errors.sensors.is_head & np.isin(np.arange(len(errors.sensors)), list(found.suspects))
     return found.residuals + np.where(is_faulty, found.estimate[errors.parts.sensors], 0.0)
@@ -151,7 +151,7 @@ def pressure_error(found: list[Residual], *, is_after: bool = True) -> float | N
     return float(np.sqrt(total / sum(each.count for each in sound))) if sound else None
 
 
-def district_demands(errors: LastingErrors, outcome: Outcome, tangent: Tangent) -> list[DistrictDemand]:
+def district_demands(errors: StaticErrors, outcome: Outcome, tangent: Tangent) -> list[DistrictDemand]:
     """Of the districts that have customers."""
     states, junctions = outcome.states, len(errors.mean_demand)
     in_file = errors.in_district @ np.mean([state.file_demand for state in states], axis=0)

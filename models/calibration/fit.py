@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.calibration.choices import Method, Objective
 from models.calibration.forward import Forward, Outcome, Tangent
 from models.calibration.noise import Noise
 from models.calibration.observations import Observations
 from models.calibration.steps import Spectrum, step_by
 from models.epanet.project import EngineError
 from models.errors import InputError
-from models.estimation.fields import DRAWS
-from models.estimation.sensors import SensorKind
+from models.observation.sensors import SensorKind
+from models.uncertainty.choices import Method, Objective
+from models.uncertainty.fields import DRAWS
 
 FIRST_MOMENTS = 24  # a long record is first fitted on this many, which finds the neighbourhood at little cost
 LONGEST_STEP = 2.0  # deviations beforehand
@@ -38,7 +38,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Fit:
-    estimate: Floats  # of the lasting errors, which begin with the parameters
+    estimate: Floats  # of the static errors, which begin with the parameters
     deviations: Floats
     draws: Floats  # a column for each of `DRAWS` random cases of the estimate's error
     outcome: Outcome

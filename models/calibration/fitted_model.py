@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.corrected import Corrections
-from models.estimation.devices import Devices
-from models.estimation.fields import Field
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import Sensor
+from models.observation.corrected_project import Corrections
+from models.observation.sensors import Sensor
+from models.uncertainty.devices import Devices
+from models.uncertainty.fields import Field
+from models.uncertainty.static_errors import StaticErrors
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class FittedModel:
     sensor_errors: Mapping[Sensor, float]  # a logger's offset in m, or a meter's excess as a share of the flow
 
     @classmethod
-    def of(cls, errors: LastingErrors, estimate: Floats) -> "FittedModel":
+    def of(cls, errors: StaticErrors, estimate: Floats) -> "FittedModel":
         corrections = errors.corrections(estimate)
         if not errors.has_allowances:
             return cls(corrections=corrections, node_errors={}, link_errors={}, sensor_errors={})
@@ -33,7 +33,7 @@ class FittedModel:
             sensor_errors=dict(zip(errors.sensors.items, estimate[errors.parts.sensors].tolist(), strict=True)),
         )
 
-    def as_errors(self, bare: LastingErrors) -> tuple[LastingErrors, Floats]:
+    def as_errors(self, bare: StaticErrors) -> tuple[StaticErrors, Floats]:
         """With the vector that stands for it. `bare` has no parameters, and its network has this one's."""
         network = bare.parameters.network
 

@@ -7,16 +7,16 @@ from typing import Self, TypeVar
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
-from models.calibration.choices import Unknown
 from models.calibration.observations import Observations
 from models.calibration.tank_slopes import TankSlopes
-from models.estimation.balance import FACTOR_RANGE, Balance
-from models.estimation.corrected import CorrectedProject, State
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Covariances, PassingErrors, noise_variances
-from models.estimation.sensors import Sensor, SensorKind, Sensors
+from models.driven.boundaries import Boundaries
 from models.hydraulics import UNBALANCED
+from models.observation.corrected_project import CorrectedProject, State
+from models.observation.sensors import Sensor, SensorKind, Sensors
+from models.uncertainty.balance import FACTOR_RANGE, Balance
+from models.uncertainty.choices import Unknown
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Covariances, VaryingErrors, noise_variances
 
 EXACT = 1e-6  # an accuracy for the engine: at a file's usual 0.001, its own error is larger than a good logger's
 _SETTLED_FACTOR = 0.002  # a change of a district's demand that is left to the linear model
@@ -59,7 +59,7 @@ class Tangent:
 class Forward:
     """Use as a context manager. Moments are solved by themselves, unless the record comes with a run."""
 
-    def __init__(self, errors: LastingErrors, accuracy: float = EXACT, *, fits_demand: bool = False) -> None:
+    def __init__(self, errors: StaticErrors, accuracy: float = EXACT, *, fits_demand: bool = False) -> None:
         self.errors = errors
         self.network = errors.parameters.network
         self._model = CorrectedProject(self.network, accuracy)
@@ -132,25 +132,25 @@ class Forward:
         return np.asarray(outcome.states[row].scalable_demand * outcome.factors[row][self._district_of], float)
 
     def _linearise(self, errors: Floats, evidence: Observations, outcome: Outcome) -> Tangent:
-        lasting, count, moments = self.errors, len(evidence.sensors), evidence.moments
-        self._model.apply(lasting.corrections(errors))
-        tanks = TankSlopes(self._model.driven, len(lasting), is_carried=bool(evidence.run))
+        static, count, moments = self.errors, len(evidence.sensors), evidence.moments
+        self._model.apply(static.corrections(errors))
+        tanks = TankSlopes(self._model.driven, len(static), is_carried=bool(evidence.run))
         storage = [Sensor(SensorKind.STORAGE, tank) for tank in tanks.nodes.tolist()]
         sensors = Sensors(self.network, [*evidence.sensors.items, *storage]) if storage else evidence.sensors
-        jacobian = np.empty((len(moments), count, len(lasting)))
+        jacobian = np.empty((len(moments), count, len(static)))
         factor_slopes, by_linear_part, balances, covariances, is_connected = [], [], [], [], []
         for row, state in enumerate(outcome.states):
             linear, consumption = self._model.linearise(state, sensors), self._consumption(outcome, row)
-            direct = lasting.jacobian(errors, linear, consumption, outcome.modelled[row])
-            direct[count:, lasting.linear_part] = 0.0
+            direct = static.jacobian(errors, linear, consumption, outcome.modelled[row])
+            direct[count:, static.linear_part] = 0.0
             by_level = linear.sensitivity.by_head[tanks.nodes - self._model.junctions].T
-            noise, stated = noise_variances(lasting, outcome.modelled[row]), np.nan_to_num(evidence.sigmas[row] ** 2)
+            noise, stated = noise_variances(static, outcome.modelled[row]), np.nan_to_num(evidence.sigmas[row] ** 2)
             is_meter = self._is_balancing & np.isfinite(evidence.values[row] - outcome.modelled[row])
-            balance = Balance.of(lasting, linear, is_meter & linear.is_connected[:count], noise + stated)
+            balance = Balance.of(static, linear, is_meter & linear.is_connected[:count], noise + stated)
 
             levels = tanks.at(moments[row])
             factor_slopes.append(-balance.gain @ (direct + by_level @ levels))
-            by_linear_part.append(direct[:count, lasting.linear_part].copy())
+            by_linear_part.append(direct[:count, static.linear_part].copy())
             direct -= balance.by_factor @ (balance.gain @ direct)
             by_level = by_level - balance.by_factor @ (balance.gain @ by_level)
             jacobian[row] = direct[:count] + by_level[:count] @ levels
@@ -158,8 +158,8 @@ class Forward:
                 seconds, after = moments[row + 1].time - moments[row].time, outcome.states[row + 1].solution
                 tanks.carry(direct[count:], by_level[count:], seconds, state.solution, after)
 
-            if lasting.has_allowances:
-                covariances.append(PassingErrors(lasting, linear, consumption).covariances(balance, noise, stated))
+            if static.has_allowances:
+                covariances.append(VaryingErrors(static, linear, consumption).covariances(balance, noise, stated))
             balances.append(replace(balance, by_factor=balance.by_factor[:count], gain=balance.gain[:, :count]))
             is_connected.append(linear.is_connected[:count])
         return Tangent(
@@ -167,7 +167,7 @@ class Forward:
             outcome=outcome,
             jacobian=jacobian,
             factor_slopes=np.array(factor_slopes),
-            linear_part=lasting.linear_part,
+            linear_part=static.linear_part,
             by_linear_part=np.array(by_linear_part),
             balance=_stacked(balances),
             covariances=_stacked(covariances) if covariances else None,

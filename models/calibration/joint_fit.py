@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.calibration.choices import Method
 from models.calibration.fit import LONGEST_STEP, NEW_JACOBIAN_AFTER, Fit, Options, Progress, check_solved
 from models.calibration.forward import Forward, Outcome, Tangent
 from models.calibration.observations import Observations
 from models.calibration.steps import Spectrum, step_by
 from models.calibration.suspects import suspect_sensors
 from models.epanet.project import EngineError
-from models.estimation.belief import Belief
-from models.estimation.fields import DRAWS
-from models.estimation.passing_errors import Variances, diagonal, inverse_of_known, only_known, outlier_variances
+from models.uncertainty.belief import Belief
+from models.uncertainty.choices import Method
+from models.uncertainty.fields import DRAWS
+from models.uncertainty.varying_errors import Variances, diagonal, inverse_of_known, only_known, outlier_variances
 
 _MOST_ITERATIONS = 40
 _MOST_WEIGHINGS = 6  # at one linearisation

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries
-from models.boundary_readings import BoundaryReadings
+from models.driven.boundaries import Boundaries
+from models.driven.boundary_readings import BoundaryReadings
 from models.epanet.codes import LinkKind, NodeKind
 from models.errors import InputError, name_some
-from models.estimation.sensors import Sensor, SensorKind, Sensors
 from models.network import Network
+from models.observation.sensors import Sensor, SensorKind, Sensors
 from models.readings import OF_HEAD, Quantity, Reading
 
 STOPPED_FLOW = 0.05  # of a pump's greatest flow

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.calibration import diagnostics, usable
-from models.calibration.choices import Objective
 from models.calibration.fit import FIRST_MOMENTS, Fit, Options, ParameterSearch, Progress
 from models.calibration.forward import Forward
 from models.calibration.joint_fit import JointSearch
 from models.calibration.observations import Observations
-from models.estimation.allowances import with_allowances
-from models.estimation.lasting_errors import LastingErrors
+from models.uncertainty.allowances import with_allowances
+from models.uncertainty.choices import Objective
+from models.uncertainty.static_errors import StaticErrors
 
 _MOST_JOINT_PARAMETERS = 1500  # the joint fit holds the covariance of every error
 _MOST_JOINT_SENSORS = 250  # and of the sensors at every moment
@@ -30,14 +30,14 @@ _NO_ALLOWANCES = "The intervals allow for noise alone, and not for leakage, misp
 class RecordFit:
     evidence: Observations  # the moments that were used
     best: Fit
-    best_errors: LastingErrors  # what its estimate stands for
+    best_errors: StaticErrors  # what its estimate stands for
     estimates: list[diagnostics.Estimate]
     offsets: dict[int, diagnostics.Offset]
     logger_site: diagnostics.LoggerSite | None
     warnings: list[str]
 
 
-def fit_record(bare: LastingErrors, record: Observations, options: Options, progress: Progress) -> RecordFit:
+def fit_record(bare: StaticErrors, record: Observations, options: Options, progress: Progress) -> RecordFit:
     """`bare` has the parameters alone."""
     with Forward(bare) as forward:
         record, warnings = usable.without_gaps(forward, record)
@@ -65,7 +65,7 @@ def fit_record(bare: LastingErrors, record: Observations, options: Options, prog
 
 
 def _fit_jointly(
-    bare: LastingErrors, record: Observations, options: Options, progress: Progress
+    bare: StaticErrors, record: Observations, options: Options, progress: Progress
 ) -> tuple[RecordFit, float]:
     """With the noise that it leaves at the sound loggers."""
     errors = with_allowances(bare, sorted({link for moment in record.moments for link in moment.settings}))
@@ -99,7 +99,7 @@ def _first_moments(evidence: Observations) -> Observations:
     return evidence.thinned(FIRST_MOMENTS) if len(evidence.moments) > 2 * FIRST_MOMENTS else evidence
 
 
-def _why_no_allowances(bare: LastingErrors, options: Options) -> str | None:
+def _why_no_allowances(bare: StaticErrors, options: Options) -> str | None:
     if options.objective is not Objective.WEIGHTED or options.alpha == 0:
         return "that takes objective II, with an α above 0"
     if len(bare.parameters) > _MOST_JOINT_PARAMETERS:

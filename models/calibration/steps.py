@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from models.arrays import Floats
-from models.calibration.choices import Method
+from models.uncertainty.choices import Method
 
 _RANK_TOLERANCE = 1e-14  # of the largest squared singular value
 

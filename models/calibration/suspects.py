@@ -4,9 +4,9 @@ import numpy as np
 
 from models.arrays import Floats, Mask
 from models.calibration.noise import FAULT_OVER_OTHERS, FEWEST_SENSORS
-from models.estimation.belief import Belief
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import SensorKind
+from models.observation.sensors import SensorKind
+from models.uncertainty.belief import Belief
+from models.uncertainty.static_errors import StaticErrors
 
 _LEAST_LOGGER_FAULT = 0.5  # m
 _WILD_LOGGER = 5.0  # m: no survey is this far out, whatever the other loggers do
@@ -17,7 +17,7 @@ _SURE = 3.0  # deviations
 
 
 def suspect_sensors(
-    errors: LastingErrors, belief: Belief, values: Floats, residuals: Floats, sound_scatter: Floats
+    errors: StaticErrors, belief: Belief, values: Floats, residuals: Floats, sound_scatter: Floats
 ) -> frozenset[int]:
     """By their offsets, or by a scatter such as a stuck sensor has. One beside a large customer scatters too."""
     sensors, part = errors.sensors, errors.parts.sensors

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import NodeValue
 from models.hydraulics import Solution
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
 from models.calibration.forward import Forward
 from models.calibration.observations import Observations
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.errors import InputError, name_some
-from models.estimation.passing_errors import Kind
 from models.network import Network
+from models.uncertainty.varying_errors import Kind
 
 _MOST_MOMENTS = 700
 _MOST_ENTRIES = 20_000_000  # of the Jacobian, and of the solutions that are kept

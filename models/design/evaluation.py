@@ -9,8 +9,8 @@ import numpy as np
 from models.arrays import Floats, Indexes
 from models.design.loading import LoadedNetwork
 from models.design.problem import SizingProblem
+from models.driven.file_run import RunState
 from models.epanet.codes import LinkValue, NodeValue
-from models.epanet.file_run import RunState
 from models.epanet.project import EngineError
 from models.epanet.verified_solver import SolverWarning
 from models.hydraulics import Solution

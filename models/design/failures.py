@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries, DrivenProject
 from models.design.demand_summary import summarise_demand
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import LinkKind, LinkValue, NodeValue
 from models.epanet.pressure_driven import drive_demand_by_pressure
 from models.hydraulics import Solution, continue_when_unbalanced

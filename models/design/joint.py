@@ -11,8 +11,8 @@ from models.design.problem import SizingProblem
 from models.design.sharing import Coalition, coalitions
 from models.design.sizing import SizedNetwork, size
 from models.design.time_budget import TimeBudget
-from models.epanet.export import within
 from models.errors import InputError, name_some
+from models.export import within
 
 
 @dataclass(frozen=True, eq=False)

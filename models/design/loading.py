@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries, DrivenProject
 from models.design.problem import LoadCase, SizingProblem
+from models.driven.boundaries import Boundaries, DrivenProject
+from models.driven.file_run import RunState
 from models.epanet.codes import LinkValue, NodeKind, NodeValue
-from models.epanet.file_run import RunState
 from models.hydraulics import continue_when_unbalanced
 
 

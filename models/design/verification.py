@@ -9,8 +9,8 @@ from models.arrays import Floats
 from models.design.evaluation import CLEARANCE, Evaluation, Evaluator
 from models.design.problem import SizingProblem
 from models.epanet.codes import NodeKind, NodeValue
-from models.epanet.export import with_values
 from models.errors import InputError, name_some
+from models.export import with_values
 from models.hydraulics import simulate
 from models.network import Network
 

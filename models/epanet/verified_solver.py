@@ -8,17 +8,14 @@ import ctypes
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from models.arrays import Floats, Mask
+from models.arrays import Floats, Indexes, Mask
 from models.epanet.codes import Count, LinkKind, LinkValue, NodeValue, Option, TimeValue
 from models.epanet.errors import CANNOT_SOLVE, EngineError, SolutionError
 from models.epanet.topology import unreached
-
-if TYPE_CHECKING:
-    from models.epanet.project import Project
 
 _EXACT = 1e-6  # m³/s; an imbalance below this needs no closer look
 _LEAST_TOLERANCE = 1e-5  # m³/s; ten times what a shut link lets through under the largest real head
@@ -44,8 +41,32 @@ class SolverWarning(IntEnum):
     NEGATIVE_PRESSURE = 6
 
 
+class Engine(Protocol):
+    """The part of a `Project` that the solver uses."""
+
+    node_count: int
+    link_kinds: Indexes
+    drops_cut_off_demand: bool
+
+    @property
+    def link_ends(self) -> tuple[Indexes, Indexes]: ...
+    def call(self, function: str, *arguments: object) -> int: ...
+    def integer(self, function: str, *arguments: object) -> int: ...
+    def number(self, function: str, *arguments: object) -> float: ...
+    def count(self, what: Count) -> int: ...
+    def option(self, option: Option) -> float: ...
+    def time(self, what: TimeValue) -> int: ...
+    def flow_change(self) -> float: ...
+    def node_id(self, index: int) -> str: ...
+    def link_id(self, index: int) -> str: ...
+    def nodes(self, what: NodeValue) -> Floats: ...
+    def links(self, what: LinkValue) -> Floats: ...
+    def link(self, index: int, what: LinkValue) -> float: ...
+    def set_link(self, index: int, what: LinkValue, value: float) -> None: ...
+
+
 class VerifiedSolver:
-    def __init__(self, project: "Project") -> None:
+    def __init__(self, project: Engine) -> None:
         self._project = project
         self._start, self._end = project.link_ends
         self._junction_count = project.node_count - project.count(Count.TANKS_AND_RESERVOIRS)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from models.epanet.tanks import Tanks
+from models.driven.tanks import Tanks
 
 _FIRST_DOUBT = 2.0  # m, of a level that has never been measured
 _LEAST_DOUBT = 0.25  # m

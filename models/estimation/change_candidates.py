@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import LinkKind
 from models.estimation.comparison import Comparison
-from models.estimation.corrected import Linearisation
-from models.estimation.passing_errors import only_known
+from models.observation.corrected_project import Linearisation
 from models.pressure_zones import parts
+from models.uncertainty.varying_errors import only_known
 
 CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
-_ANOMALY_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
-_LARGE_MISFIT = 2.0  # for each sensor. When many are off at once, none stands out as an anomaly.
+_OUTLIER_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
+_LARGE_MISFIT = 2.0  # for each sensor. When many are off at once, none stands out as an outlier.
 _SIZE_DOUBT = 0.15  # of a change's effect, since the pipes' friction was never tried at such flows
 _SHAPE_DOUBT = 0.05  # of its effect on each sensor by itself
 
@@ -68,7 +68,7 @@ NO_CHANGE = Change()
 
 def large_misfit(comparison: Comparison) -> float:
     """A cost that the usual errors do not reach, even with one faulty sensor."""
-    return float(_LARGE_MISFIT * comparison.is_known.sum() + _ANOMALY_COST)
+    return float(_LARGE_MISFIT * comparison.is_known.sum() + _OUTLIER_COST)
 
 
 class Costs:
@@ -77,10 +77,10 @@ class Costs:
     def __init__(self, comparison: Comparison) -> None:
         self.covariance = only_known(comparison.covariances.total(comparison.variances), comparison.is_known)
         self._log_determinant = np.linalg.slogdet(self.covariance)[1]
-        anomalies = comparison.anomalies
-        further_anomalies = len(anomalies.left_out) + len(anomalies.outflows) - 1
-        # That of the anomalies which explain the readings otherwise, less a change's own.
-        self.to_beat = comparison.misfit + _ANOMALY_COST * further_anomalies - CLEARLY_BETTER
+        outliers = comparison.outliers
+        further_outliers = len(outliers.left_out) + len(outliers.outflows) - 1
+        # That of the outliers which explain the readings otherwise, less a change's own.
+        self.to_beat = comparison.misfit + _OUTLIER_COST * further_outliers - CLEARLY_BETTER
 
     def of(self, residuals: Floats, effect: Floats) -> float:
         """With a change that has that `effect` on the sensors. One of them may be at fault besides."""
@@ -89,7 +89,7 @@ class Costs:
         weighted = inverse @ residuals
         worst_sensor = float((weighted**2 / inverse.diagonal()).max())
         widening = np.linalg.slogdet(self.covariance + doubt)[1] - self._log_determinant
-        return float(residuals @ weighted + widening - max(worst_sensor - _ANOMALY_COST, 0.0))
+        return float(residuals @ weighted + widening - max(worst_sensor - _OUTLIER_COST, 0.0))
 
 
 class ChangeCandidates:
@@ -102,9 +102,9 @@ class ChangeCandidates:
     def likely(self, comparison: Comparison, measured: Boundaries) -> list[Change]:
         """Only tanks' states, while the usual errors explain the readings, or an outflow that the meters bear out."""
         tank_states = list(self._tank_states(measured))
-        anomalies = comparison.anomalies
+        outliers = comparison.outliers
         is_misfit_large = comparison.misfit > large_misfit(comparison)
-        if anomalies.shows_at_meters or not (anomalies.outflows or anomalies.left_out or is_misfit_large):
+        if outliers.shows_at_meters or not (outliers.outflows or outliers.left_out or is_misfit_large):
             return tank_states if comparison.misfit > CLEARLY_BETTER else []
         costs = Costs(comparison)
         restorations = [Change(restored_link=link) for link in comparison.assumed_links]
@@ -130,7 +130,7 @@ class ChangeCandidates:
         unchanged = costs.of(residuals, np.zeros(len(residuals)))
         for nodes in self._leaks(measured.outflows):
             effect = -(measured.outflows[nodes] @ by_demand[nodes]) * comparison.is_known
-            if costs.of(residuals - effect, effect) + _ANOMALY_COST < unchanged:
+            if costs.of(residuals - effect, effect) + _OUTLIER_COST < unchanged:
                 yield Change(repaired_nodes=tuple(nodes.tolist()))
 
     def _leaks(self, outflows: Floats) -> list[Indexes]:
@@ -157,7 +157,7 @@ class ChangeCandidates:
         sizes = np.clip(pull[pipes] / precision[pipes], least, _MOST_NONLINEAR * least)
         gains = sizes * (2 * pull[pipes] - sizes * precision[pipes])
         best = np.argsort(-gains)[:_SOLVED]
-        return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > _ANOMALY_COST]].tolist()]
+        return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > _OUTLIER_COST]].tolist()]
 
 
 def _amplifications(linear: Linearisation, pipes: Indexes) -> Floats:

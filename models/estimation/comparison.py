@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.estimation.anomalies import Anomalies, Candidates, find_anomalies
-from models.estimation.balance import Balance
-from models.estimation.belief import Belief
-from models.estimation.corrected import Linearisation, State
-from models.estimation.devices import Devices
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Covariances, inverse_of_known, noise_variances
+from models.estimation.outliers import Candidates, Outliers, find_outliers
 from models.estimation.slope_cache import ErrorSlopes
+from models.observation.corrected_project import Linearisation, State
+from models.uncertainty.balance import Balance
+from models.uncertainty.belief import Belief
+from models.uncertainty.devices import Devices
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Covariances, inverse_of_known, noise_variances
 
 _MISSING_HEAD = 2.0  # m, of a head or setting whose tag has a gap
 _MISSING_SHARE = 0.5  # of the head across a pump or throttle whose tag has a gap
@@ -41,9 +41,9 @@ class Readings:
 class Knowledge:
     """What is known before this moment's readings."""
 
-    errors: LastingErrors
+    errors: StaticErrors
     belief: Belief
-    variances: Floats  # of the passing errors
+    variances: Floats  # of the time-varying errors
     usual_factors: Floats  # on each district's demand
     swings: Floats  # the deviation of each district's factor from the usual
     expects_outflow: bool = False  # an earlier step of this run has found one
@@ -58,31 +58,31 @@ class Comparison:
     factors: Floats  # by district, as the meters give them
     patterned: Floats  # m³/s by district: the demand that its factor multiplies
     predicted: Floats  # each sensor's reading at those factors
-    offsets: Floats  # the part of that which the devices' and the sensors' lasting errors make
+    offsets: Floats  # the part of that which the devices' and the sensors' static errors make
     residuals: Floats  # 0 where unknown
     is_known: Mask
-    covariances: Covariances  # with the doubt about the lasting errors in its fixed part
+    covariances: Covariances  # with the doubt about the static errors in its fixed part
     variances: Floats
     device_doubts: Floats  # further deviations of the devices, such as one whose tag has a gap
     assumed_links: Collection[int]
-    anomalies: Anomalies
+    outliers: Outliers
 
     @cached_property
     def unexplained(self) -> Floats:
         """The residuals, less what the outflows that have been found account for."""
         by_demand = self.linear.sensitivity.by_demand
-        return (self.residuals - self.anomalies.total_outflow(len(by_demand)) @ by_demand) * self.is_known
+        return (self.residuals - self.outliers.total_outflow(len(by_demand)) @ by_demand) * self.is_known
 
     @cached_property
     def covariance(self) -> Floats:
         """Of those."""
-        return self.covariances.total(self.variances) + self.anomalies.covariance(self.linear.sensitivity.by_demand)
+        return self.covariances.total(self.variances) + self.outliers.covariance(self.linear.sensitivity.by_demand)
 
     @cached_property
     def inverse(self) -> Floats:
         """Of that, over the readings that are used."""
         is_used = self.is_known.copy()
-        is_used[self.anomalies.left_out] = False
+        is_used[self.outliers.left_out] = False
         return inverse_of_known(self.covariance, is_used)
 
     @cached_property
@@ -99,22 +99,22 @@ def compare(
     comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
     is_far_off = ~is_meter & (np.abs(comparison.residuals) > _LOGGER_FAULT)
     still_faulty = sorted(sensor for sensor in readings.suspects if is_far_off[sensor])
-    anomalies = _anomalies(known, comparison, left_out=still_faulty)
-    if faulty_meters := [sensor for sensor in anomalies.left_out if is_meter[sensor]]:
-        # Their districts' demand was wrong too, and so may be the other anomalies.
+    outliers = _outliers(known, comparison, left_out=still_faulty)
+    if faulty_meters := [sensor for sensor in outliers.left_out if is_meter[sensor]]:
+        # Their districts' demand was wrong too, and so may be the other outliers.
         is_meter[faulty_meters] = False
         comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
-        anomalies = _anomalies(known, comparison, left_out=still_faulty + faulty_meters)
-    if anomalies.moved_valves:
-        comparison = _with_free_settings(comparison, anomalies.moved_valves)
-    return replace(comparison, anomalies=anomalies)
+        outliers = _outliers(known, comparison, left_out=still_faulty + faulty_meters)
+    if outliers.moved_valves:
+        comparison = _with_free_settings(comparison, outliers.moved_valves)
+    return replace(comparison, outliers=outliers)
 
 
 def _with_free_settings(comparison: Comparison, valves: list[int]) -> Comparison:
     """The loggers behind those valves then give their settings."""
     doubts = comparison.device_doubts.copy()
     doubts[valves] = np.hypot(doubts[valves], _VALVE_CHANGE)
-    effects = _VALVE_CHANGE * comparison.slopes.passing.by_device_error[valves]
+    effects = _VALVE_CHANGE * comparison.slopes.varying.by_device_error[valves]
     covariances = replace(comparison.covariances, fixed=comparison.covariances.fixed + effects.T @ effects)
     return replace(comparison, covariances=covariances, device_doubts=doubts)
 
@@ -126,7 +126,7 @@ def possible_hydrant(known: Knowledge, comparison: Comparison) -> tuple[int, flo
     """
     errors = known.errors
     errors_by_others = comparison.unexplained - comparison.covariance @ comparison.inverse @ comparison.unexplained
-    for sensor in comparison.anomalies.left_out:
+    for sensor in comparison.outliers.left_out:
         node = errors.sensors.items[sensor].place
         if not errors.sensors.is_head[sensor] or errors_by_others[sensor] > 0 or node >= len(errors.mean_demand):
             continue
@@ -153,8 +153,8 @@ def _compared(
     factors, residuals = balance.balanced(np.where(is_known, readings.values - at_usual, 0.0), usual, usual)
 
     device_doubts = _device_doubts(errors.devices, readings)
-    covariances = slopes.passing.covariances(balance, noise, readings.added_variances)
-    doubts = np.hstack([slopes.lasting_effects(known.belief), slopes.passing.by_device_error.T * device_doubts])
+    covariances = slopes.varying.covariances(balance, noise, readings.added_variances)
+    doubts = np.hstack([slopes.static_effects(known.belief), slopes.varying.by_device_error.T * device_doubts])
     return Comparison(
         slopes=slopes,
         linear=linear,
@@ -169,7 +169,7 @@ def _compared(
         variances=known.variances,
         device_doubts=device_doubts,
         assumed_links=readings.assumed_links,
-        anomalies=Anomalies(),
+        outliers=Outliers(),
     )
 
 
@@ -183,7 +183,7 @@ def _device_doubts(devices: Devices, readings: Readings) -> Floats:
     return np.array(doubts)
 
 
-def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) -> Anomalies:
+def _outliers(known: Knowledge, comparison: Comparison, left_out: list[int]) -> Outliers:
     errors, covariances, is_metered = known.errors, comparison.covariances, comparison.balance.is_metered
     district_of = errors.districts.of_node[: len(errors.mean_demand)]
     patterned = comparison.patterned
@@ -200,7 +200,7 @@ def _anomalies(known: Knowledge, comparison: Comparison, left_out: list[int]) ->
         excess_flow=((comparison.factors - known.usual_factors) * patterned)[district_of],
         excess_precision=(is_metered / np.maximum(swing, 1e-9) ** 2)[district_of],
         fault_deviations=np.where(errors.sensors.is_head, _LOGGER_FAULT, meter_faults),
-        by_valve=_VALVE_CHANGE * comparison.slopes.passing.by_device_error * is_untagged[:, None],
+        by_valve=_VALVE_CHANGE * comparison.slopes.varying.by_device_error * is_untagged[:, None],
         expects_outflow=known.expects_outflow,
     )
-    return find_anomalies(comparison.covariance, comparison.residuals, comparison.is_known, candidates, left_out)
+    return find_outliers(comparison.covariance, comparison.residuals, comparison.is_known, candidates, left_out)

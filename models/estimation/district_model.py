@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.errors import InputError
-from models.estimation.corrected import CorrectedProject, State
-from models.estimation.districts import Districts
 from models.hydraulics import UNBALANCED, Solution, cut_off, explain_warning
+from models.observation.corrected_project import CorrectedProject, State
+from models.observation.districts import Districts
 
 
 class DistrictModel:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.estimation.change_candidates import Change
-from models.estimation.districts import Districts
-from models.estimation.sensors import Sensors
 from models.hydraulics import Solution
+from models.observation.districts import Districts
+from models.observation.sensors import Sensors
 
 
 class Outflow(NamedTuple):

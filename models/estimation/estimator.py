@@ -7,26 +7,26 @@ from functools import partial
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
 from models.clock import DAY
-from models.estimation.belief import Belief
+from models.driven.boundaries import Boundaries
 from models.estimation.carried_levels import CarriedLevels
 from models.estimation.comparison import Comparison, Knowledge, Readings
-from models.estimation.corrected import Causes, CorrectedProject, State
 from models.estimation.cut_off import Heads, heads_by_loggers
 from models.estimation.district_model import DistrictModel
 from models.estimation.estimate import Outflow, StateEstimate
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Variances, diagonal, excess_variances, inverse_of_known, outlier_variances
 from models.estimation.plausibility import Plausibility
 from models.estimation.posterior import Normals, Posterior
 from models.estimation.reconciler import Reconciler
-from models.estimation.sensors import Sensor, SensorKind
 from models.estimation.slope_cache import SlopeCache
-from models.estimation.street_changes import StreetChanges
 from models.estimation.tank_flows import TankFlows
+from models.estimation.topology_changes import TopologyChanges
 from models.estimation.usual_demand import UsualDemand
 from models.hydraulics import Solution
+from models.observation.corrected_project import Causes, CorrectedProject, State
+from models.observation.sensors import Sensor, SensorKind
+from models.uncertainty.belief import Belief
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Variances, diagonal, excess_variances, inverse_of_known, outlier_variances
 
 _ACCURACY = 1e-4  # of the engine: its own error is then far below a logger's
 
@@ -40,7 +40,7 @@ _SURPRISE_WEIGHT = 20.0  # readings that the learned variances count as, beside 
 class Estimator:
     """It holds an engine project until it is closed."""
 
-    def __init__(self, errors: LastingErrors) -> None:
+    def __init__(self, errors: StaticErrors) -> None:
         self._errors = errors
         self._model = CorrectedProject(errors.parameters.network, _ACCURACY)
         self.driven = self._model.driven
@@ -49,7 +49,7 @@ class Estimator:
         self._usual = UsualDemand(len(errors.districts))
         self._factors = self._usual.factors  # of the last run, from which the next starts
         self._outflows: Floats | None = None  # likewise
-        self._street = StreetChanges(self.driven)
+        self._topology = TopologyChanges(self.driven)
         self._plausibility = Plausibility(errors)
         self._tank_levels = CarriedLevels(self.driven.tanks)
         self._slopes = SlopeCache(errors, self._model)
@@ -69,11 +69,11 @@ class Estimator:
 
     def run(self, measured: Boundaries, elapsed: float, readings: Readings) -> StateEstimate:
         """`elapsed` is the time since the last run. Raises InputError if the network cannot be solved."""
-        model, street, reconciler = self._by_district, self._street, self._reconciler
+        model, topology, reconciler = self._by_district, self._topology, self._reconciler
         self._usual.fade(elapsed)
-        street.drop_if_known(measured)
+        topology.drop_if_known(measured)
         last_outflows = self._outflows
-        first = model.with_demands(street.change.applied(measured), self._factors, last_outflows)
+        first = model.with_demands(topology.change.applied(measured), self._factors, last_outflows)
         self._factors, self._outflows = self._usual.factors, None  # should this run fail
         state = model.run_to(first, elapsed)
         readings = self._with_tank_flows(readings, measured, state, elapsed)
@@ -89,10 +89,10 @@ class Estimator:
             usual_factors=self._usual.factors,
             swings=self._usual.swings,
         )
-        comparison = reconciler.compared(known, street.change.applied(measured), state, readings)
-        trial = partial(reconciler.trial, measured, comparison, street.change)
-        has_tried_changes = street.review(comparison, measured, trial, elapsed)
-        measured = street.change.applied(measured)
+        comparison = reconciler.compared(known, topology.change.applied(measured), state, readings)
+        trial = partial(reconciler.trial, measured, comparison, topology.change)
+        has_tried_changes = topology.review(comparison, measured, trial, elapsed)
+        measured = topology.change.applied(measured)
         if has_tried_changes:
             state = model.solved(model.with_demands(measured, comparison.factors, last_outflows))
             comparison = reconciler.compared(known, measured, state, readings)
@@ -125,7 +125,7 @@ class Estimator:
     ) -> StateEstimate:
         errors, linear, inverse = self._errors, comparison.linear, comparison.inverse
         by_demand = linear.sensitivity.by_demand
-        # The engine has taken the likeliest demands. The lasting errors of the devices never reach it.
+        # The engine has taken the likeliest demands. The static errors of the devices never reach it.
         left = Causes(*(each.copy() for each in correction))
         left.demand[:, 0] -= self._by_district.demand_beyond(state, measured, comparison.factors)
         errors.devices.add_to(left, linear, self.belief.mean[errors.parts.devices, None])
@@ -135,14 +135,14 @@ class Estimator:
         used = int(np.count_nonzero(inverse.diagonal()))
         surprise = (_SURPRISE_WEIGHT + comparison.misfit) / (_SURPRISE_WEIGHT + used)
         widening = math.sqrt(max(surprise / _USUAL_SURPRISE, 1.0))
-        deviation = np.hypot(widening * deviations.head, self._street.head_doubt)
+        deviation = np.hypot(widening * deviations.head, self._topology.head_doubt)
         if (is_cut_off := self._by_district.is_cut_off(state.solution)).any():
             by_loggers = self._heads_by_loggers(is_cut_off, state.solution, readings)
             head[is_cut_off] = by_loggers.head[is_cut_off]
             deviation[is_cut_off] = by_loggers.deviation[is_cut_off]
         expected, expected_deviation = _expected_by_others(comparison.covariance, inverse, comparison.unexplained)
-        expected += comparison.predicted + comparison.anomalies.total_outflow(self._model.junctions) @ by_demand
-        outflows = tuple(_outflow(shares) for shares in comparison.anomalies.outflows)
+        expected += comparison.predicted + comparison.outliers.total_outflow(self._model.junctions) @ by_demand
+        outflows = tuple(_outflow(shares) for shares in comparison.outliers.outflows)
         residuals = np.where(comparison.is_known, comparison.residuals, np.nan)
         return StateEstimate(
             solution=state.solution,
@@ -159,10 +159,10 @@ class Estimator:
             unexplained=residuals - _explained(comparison, correction),
             expected=np.where(linear.is_connected, expected, np.nan),
             expected_deviation=expected_deviation,
-            left_out=tuple(comparison.anomalies.left_out),
+            left_out=tuple(comparison.outliers.left_out),
             implausible=tuple(np.flatnonzero(self._plausibility.is_implausible).tolist()),
             outflows=outflows,
-            change=self._street.change,
+            change=self._topology.change,
             moved_valves=self._moved_valves(comparison, correction),
             districts=errors.districts,
             district_demand=errors.in_district @ state.solution.demand[: self._model.junctions],
@@ -174,7 +174,7 @@ class Estimator:
     def _moved_valves(self, comparison: Comparison, correction: Causes) -> dict[int, float]:
         holding = comparison.linear.response.holding_valves.tolist()
         changes = dict(zip(holding, correction.setting[:, 0].tolist(), strict=True))
-        links = map(self._errors.devices.valve_link, comparison.anomalies.moved_valves)
+        links = map(self._errors.devices.valve_link, comparison.outliers.moved_valves)
         return {link: changes[link] for link in links if abs(changes[link]) > _LARGE_RESIDUAL}
 
     def _with_exact_misfit(
@@ -207,13 +207,13 @@ class Estimator:
     def _learn_variances(self, comparison: Comparison, elapsed: float) -> None:
         """A sensor that was left out counts too, or one that is merely noisy would never be let back in."""
         covariance, residuals, is_known = comparison.covariance, comparison.unexplained, comparison.is_known
-        inverse, left_out = comparison.inverse, comparison.anomalies.left_out
-        outliers = outlier_variances(inverse, residuals)
+        inverse, left_out = comparison.inverse, comparison.outliers.left_out
+        excess = outlier_variances(inverse, residuals)
         if left_out:  # each by the sound ones alone, since two that are wrong together would excuse each other
             expected, deviations = _expected_by_others(covariance, inverse, residuals)
-            outliers[left_out] = excess_variances(residuals - expected, deviations**2)[left_out]
-        if left_out or outliers.any():
-            inverse = inverse_of_known(covariance + diagonal(outliers), is_known)
+            excess[left_out] = excess_variances(residuals - expected, deviations**2)[left_out]
+        if left_out or excess.any():
+            inverse = inverse_of_known(covariance + diagonal(excess), is_known)
         evidence = comparison.covariances.evidence(comparison.variances, inverse, residuals)
         self.variances = self.variances.faded(math.exp(-abs(elapsed) / _VARIANCE_MEMORY)).plus(*evidence)
 
@@ -242,11 +242,11 @@ def _expected_by_others(covariance: Floats, inverse: Floats, residuals: Floats) 
 
 def _explained(comparison: Comparison, correction: Causes) -> Floats:
     """The part of the residuals that the outflows and the moved valves account for."""
-    anomalies, sensitivity = comparison.anomalies, comparison.linear.sensitivity
+    outliers, sensitivity = comparison.outliers, comparison.linear.sensitivity
     explained = np.zeros(len(comparison.residuals))
-    if anomalies.outflows:
+    if outliers.outflows:
         explained += correction.demand[:, 0] @ sensitivity.by_demand
-    if anomalies.moved_valves:
+    if outliers.moved_valves:
         explained += correction.setting[:, 0] @ sensitivity.by_setting
     return explained
 

@@ -7,10 +7,10 @@ A sensor that has once been plausible is never held back here, since a burst or 
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.estimation.balance import FACTOR_RANGE
-from models.estimation.corrected import Linearisation
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import SensorKind
+from models.observation.corrected_project import Linearisation
+from models.observation.sensors import SensorKind
+from models.uncertainty.balance import FACTOR_RANGE
+from models.uncertainty.static_errors import StaticErrors
 
 _PRESSURE_RATIO = 3.0  # either way: a file's valve may be set to twice the real one, and a metre is 3.3 feet
 _LEAST_PRESSURE = 10.0  # m in the model, for a ratio to mean anything
@@ -21,7 +21,7 @@ _NO_OTHER_ROUTE = 0.01  # of a push through the link that its meter sees
 
 
 class Plausibility:
-    def __init__(self, errors: LastingErrors) -> None:
+    def __init__(self, errors: StaticErrors) -> None:
         self._errors = errors
         self._is_unproven: Mask = errors.sensors.kinds != SensorKind.STORAGE
         self.is_implausible: Mask = np.zeros(len(errors.sensors), bool)  # by its last reading

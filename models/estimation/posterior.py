@@ -6,13 +6,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.belief import Belief
 from models.estimation.comparison import Comparison
-from models.estimation.corrected import Causes
-from models.estimation.fields import DRAWS
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Kind
 from models.estimation.slope_cache import ErrorSlopes
+from models.observation.corrected_project import Causes
+from models.uncertainty.belief import Belief
+from models.uncertainty.fields import DRAWS
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Kind
 
 _READINGS_ALIKE = 8  # a few gaps among many sensors leave the deviations as they were: one in this many
 
@@ -25,7 +25,7 @@ class Deviations(NamedTuple):
 class Posterior:
     """Under one belief."""
 
-    def __init__(self, errors: LastingErrors, belief: Belief, normals: "Normals") -> None:
+    def __init__(self, errors: StaticErrors, belief: Belief, normals: "Normals") -> None:
         self._errors, self._belief, self._normals = errors, belief, normals
         self._unseen = errors.unseen_draws(belief.prior_deviations)
         self._deviations: WeakKeyDictionary[ErrorSlopes, tuple[object, Deviations]] = WeakKeyDictionary()
@@ -35,7 +35,7 @@ class Posterior:
         weighted = comparison.inverse @ comparison.unexplained[:, None]
         sizes = {name: effects @ (size**2 * weighted) for name, (effects, size) in self._groups(comparison).items()}
         causes = self._causes(comparison, sizes, unseen=[np.zeros((1, 1))] * len(self._unseen))
-        causes.demand[:, 0] += comparison.anomalies.total_outflow(len(causes.demand))
+        causes.demand[:, 0] += comparison.outliers.total_outflow(len(causes.demand))
         return causes
 
     def deviations(self, comparison: Comparison) -> Deviations:
@@ -43,7 +43,7 @@ class Posterior:
         gaps = (
             np.count_nonzero(comparison.inverse.diagonal() == 0) * _READINGS_ALIKE // max(len(comparison.is_known), 1)
         )
-        places = [int(outflow.argmax()) for outflow in comparison.anomalies.outflows]
+        places = [int(outflow.argmax()) for outflow in comparison.outliers.outflows]
         circumstances = gaps, places, comparison.balance.is_metered.tolist(), comparison.device_doubts.tolist()
         kept = self._deviations.get(comparison.slopes)
         if kept is None or kept[0] != circumstances:
@@ -67,33 +67,33 @@ class Posterior:
 
     def _groups(self, comparison: Comparison) -> dict[str, tuple[Floats, float]]:
         """Every group of independent causes: the effect of each on the sensors, and their deviation."""
-        slopes, balance, anomalies = comparison.slopes, comparison.balance, comparison.anomalies
+        slopes, balance, outliers = comparison.slopes, comparison.balance, comparison.outliers
         by_demand = slopes.linear.sensitivity.by_demand
-        groups = {kind.name: (slopes.passing.by_cause[kind], comparison.variances[kind] ** 0.5) for kind in Kind}
-        groups["lasting"] = slopes.lasting_effects(self._belief).T, 1.0
+        groups = {kind.name: (slopes.varying.by_cause[kind], comparison.variances[kind] ** 0.5) for kind in Kind}
+        groups["lasting"] = slopes.static_effects(self._belief).T, 1.0
         groups["metered"] = (balance.by_factor @ balance.metered_root).T, 1.0
-        groups["devices"] = self._device_root(comparison) * slopes.passing.by_device_error, 1.0
-        if anomalies.outflows:
-            groups["outflows"] = anomalies.size_root().T @ by_demand, 1.0
-            groups["places"] = anomalies.place_deviations()[:, None] * by_demand, 1.0
+        groups["devices"] = self._device_root(comparison) * slopes.varying.by_device_error, 1.0
+        if outliers.outflows:
+            groups["outflows"] = outliers.size_root().T @ by_demand, 1.0
+            groups["places"] = outliers.place_deviations()[:, None] * by_demand, 1.0
         return groups
 
     def _causes(self, comparison: Comparison, sizes: dict[str, Floats], unseen: list[Floats]) -> Causes:
-        errors, belief, slopes, anomalies = self._errors, self._belief, comparison.slopes, comparison.anomalies
+        errors, belief, slopes, outliers = self._errors, self._belief, comparison.slopes, comparison.outliers
         junctions = len(slopes.consumption)
         causes = errors.causes(belief.mean, belief.root @ sizes["lasting"], unseen, slopes.linear, slopes.consumption)
-        slopes.passing.add_to(causes, [sizes[kind.name] for kind in Kind])
+        slopes.varying.add_to(causes, [sizes[kind.name] for kind in Kind])
         errors.devices.add_to(causes, slopes.linear, self._device_root(comparison) * sizes["devices"])
         factors = (comparison.balance.metered_root @ sizes["metered"])[errors.districts.of_node[:junctions]]
         causes.demand[:] += comparison.linear.state.scalable_demand[:, None] * factors
-        if anomalies.outflows:
-            causes.demand[:] += anomalies.size_root() @ sizes["outflows"]
-            causes.demand[:] += anomalies.place_deviations()[:, None] * sizes["places"]
+        if outliers.outflows:
+            causes.demand[:] += outliers.size_root() @ sizes["outflows"]
+            causes.demand[:] += outliers.place_deviations()[:, None] * sizes["places"]
         return causes
 
     def _device_root(self, comparison: Comparison) -> Floats:
         learned = np.sqrt(comparison.covariances.split(comparison.variances)[1])
-        deviations: Floats = np.hypot(learned * comparison.slopes.passing.device_deviations, comparison.device_doubts)
+        deviations: Floats = np.hypot(learned * comparison.slopes.varying.device_deviations, comparison.device_doubts)
         return deviations[:, None]
 
 

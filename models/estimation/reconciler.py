@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Mask
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.errors import InputError
-from models.estimation.balance import FACTOR_RANGE
 from models.estimation.change_candidates import Change
 from models.estimation.comparison import Comparison, Knowledge, Readings, compare, possible_hydrant
-from models.estimation.corrected import Causes, State
 from models.estimation.district_model import DistrictModel
-from models.estimation.lasting_errors import LastingErrors
 from models.estimation.posterior import Posterior
 from models.estimation.slope_cache import SlopeCache
-from models.estimation.street_changes import Trial
+from models.estimation.topology_changes import Trial
+from models.observation.corrected_project import Causes, State
+from models.uncertainty.balance import FACTOR_RANGE
+from models.uncertainty.static_errors import StaticErrors
 
 _MOST_ROUNDS = 6  # of solving and linearising; one is usual, and a hydrant takes two or three
 _ROUNDS_ON_KEPT_SLOPES = 2
@@ -28,7 +28,7 @@ _LEAST_AT_OUTFLOW = -5.0  # m of pressure: no water leaves a pipe below 0, and t
 class Reconciler:
     """Under the posterior's belief."""
 
-    def __init__(self, errors: LastingErrors, model: DistrictModel, slopes: SlopeCache, posterior: Posterior) -> None:
+    def __init__(self, errors: StaticErrors, model: DistrictModel, slopes: SlopeCache, posterior: Posterior) -> None:
         self._errors, self._model, self._slopes, self._posterior = errors, model, slopes, posterior
         self._network = errors.parameters.network
         self._junctions = len(errors.mean_demand)
@@ -45,7 +45,7 @@ class Reconciler:
             known = replace(known, expects_outflow=True)
             comparison = self.compared(known, measured, state, readings, may_reuse=False)
         for turn in range(1, _MOST_ROUNDS + 1):
-            known = replace(known, expects_outflow=bool(comparison.anomalies.outflows))
+            known = replace(known, expects_outflow=bool(comparison.outliers.outflows))
             correction, state = self._corrected(measured, comparison)
             if (is_drained := self._drained_by_outflows(comparison, state)).any():
                 # The pipes there cannot bring that much. On the last rounds, no other place is tried.
@@ -77,7 +77,7 @@ class Reconciler:
         """By junction. All false, unless an outflow has taken the pressure at its own place below nothing."""
         pressure = self._network.pressure(state.solution.head)[: self._junctions]
         is_drained: Mask = pressure < _LEAST_AT_OUTFLOW
-        return is_drained & any(is_drained[shares.argmax()] for shares in comparison.anomalies.outflows)
+        return is_drained & any(is_drained[shares.argmax()] for shares in comparison.outliers.outflows)
 
     def trial(self, measured: Boundaries, comparison: Comparison, present: Change, change: Change) -> Trial | None:
         """With `change` in place of the `present` one. Each metered district still draws what its meters say."""

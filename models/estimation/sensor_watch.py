@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Mask
 from models.estimation.estimate import StateEstimate
-from models.estimation.sensors import SensorKind
+from models.observation.sensors import SensorKind
 
 _SPAN = 3 * 3600.0  # s of disagreement before a sensor is named; a draw at its own tap is over sooner
 _FEWEST_READINGS = 4

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats
-from models.estimation.belief import Belief
-from models.estimation.corrected import CorrectedProject, Corrections, Linearisation, State, loss_push
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import PassingErrors
+from models.observation.corrected_project import CorrectedProject, Corrections, Linearisation, State, loss_push
+from models.uncertainty.belief import Belief
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import VaryingErrors
 
 _NEAR_FLOWS = 0.1  # the flows' total change, over their total
 _NEAR_OUTFLOW = 0.01  # of the mean demand, at any one node
@@ -27,16 +27,16 @@ class ErrorSlopes:
 
     linear: Linearisation
     consumption: Floats  # m³/s by junction that followed the file's pattern
-    jacobian: Floats  # against the lasting errors
-    passing: PassingErrors
+    jacobian: Floats  # against the static errors
+    varying: VaryingErrors
     uses: int = 0
-    _lasting_effects: tuple[Belief, Floats] | None = None
+    _static_effects: tuple[Belief, Floats] | None = None
 
-    def lasting_effects(self, belief: Belief) -> Floats:
+    def static_effects(self, belief: Belief) -> Floats:
         """At the sensors, of a deviation of each independent part of what the belief leaves in doubt."""
-        if self._lasting_effects is None or self._lasting_effects[0] is not belief:
-            self._lasting_effects = belief, self.jacobian @ belief.root
-        return self._lasting_effects[1]
+        if self._static_effects is None or self._static_effects[0] is not belief:
+            self._static_effects = belief, self.jacobian @ belief.root
+        return self._static_effects[1]
 
     def linear_at(self, state: State) -> Linearisation:
         """With the head losses of `state`, on which the devices' errors act."""
@@ -45,7 +45,7 @@ class ErrorSlopes:
 
 
 class SlopeCache:
-    def __init__(self, errors: LastingErrors, model: CorrectedProject) -> None:
+    def __init__(self, errors: StaticErrors, model: CorrectedProject) -> None:
         self._errors, self._model = errors, model
         size = len(model.network.link_ids) * (len(errors.sensors) + 10)
         self._most = max(min(_MOST_ENTRIES // size, _MOST_KEPT), 1)
@@ -86,7 +86,7 @@ class SlopeCache:
             linear=linear,
             consumption=consumption,
             jacobian=errors.jacobian(belief.mean, linear, consumption, modelled),
-            passing=PassingErrors(errors, linear, consumption),
+            varying=VaryingErrors(errors, linear, consumption),
         )
         self._kept = [*self._kept, slopes][-self._most :]
         return slopes

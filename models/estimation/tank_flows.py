@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
+from models.driven.tanks import SAME_LEVEL
 from models.epanet.codes import NodeValue
 from models.epanet.project import Project
-from models.epanet.tanks import SAME_LEVEL
 
 _FIRST_NOISE = 0.02  # m, of a level's change between two runs
 _LEAST_NOISE = 0.001  # m

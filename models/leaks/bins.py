@@ -11,7 +11,7 @@ from models.clock import DAY
 from models.leaks.hours import Hour, HourlyMeans, Regime, mean_of_known
 from models.leaks.reference import HOUR, USE, Load, ReferenceModel
 
-_AGES = (1, 3, 8, 24)  # days ago, at which the record is cut where no anomaly cuts it
+_AGES = (1, 3, 8, 24)  # days ago, at which the record is cut where no fault cuts it
 _NEAR_EDGE = 0.4  # of its age: a cut this near another adds little
 _MOST_PERIODS = 8
 _RECENT_PERIODS = 3  # which keep more of their bins

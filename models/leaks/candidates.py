@@ -8,7 +8,7 @@ import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
 from models.epanet.codes import LinkKind
-from models.leaks.anomalies import Anomaly
+from models.leaks.faults import Fault
 from models.leaks.reference import ReferenceModel
 from models.network import Network
 
@@ -41,7 +41,7 @@ class Candidates:
         ends = np.concatenate([network.start[listed], network.end[listed]])
         return np.isin(network.start[self.pipes], ends) | np.isin(network.end[self.pipes], ends)
 
-    def near(self, leak: Anomaly, network: Network) -> "Candidates":
+    def near(self, leak: Fault, network: Network) -> "Candidates":
         """A leak that has been reported may move within these, but not across the town to explain something else."""
         is_near = self.joining([leak.place, *leak.chances], network)
         return replace(self, pipes=self.pipes[is_near], pipe_priors=self.pipe_priors[is_near])

@@ -1,4 +1,4 @@
-"""The leak detector: takes each moment's readings, and keeps the list of anomalies up to date. It has no clock."""
+"""The leak detector: takes each moment's readings, and keeps the list of faults up to date. It has no clock."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.hydraulics import Solution
 from models.leaks import learning, selection
-from models.leaks.anomalies import USUAL_MISMATCH, Anomaly, Kind
 from models.leaks.areas import Areas
 from models.leaks.bins import Record, make_bins, period_edges
 from models.leaks.candidates import Candidates
 from models.leaks.covariance import Prior
 from models.leaks.diagnosis import Diagnosis
+from models.leaks.faults import USUAL_MISMATCH, Fault, Kind
 from models.leaks.fit import Fit
 from models.leaks.hours import SLOTS, Hour, HourlyMeans
 from models.leaks.noise import Noise, use_profile
@@ -51,7 +51,7 @@ class Detector:
 
         # What outlives a restart
         self.hours: list[Hour] = []
-        self.anomalies: list[Anomaly] = []
+        self.faults: list[Fault] = []
         self.last_id = 0
         self.prior: Prior | None = None
         self.resistance = np.zeros(len(network.link_ids))  # for the next fit
@@ -62,7 +62,7 @@ class Detector:
         self.settled: Collection[int] = ()  # ids whose place is no longer waited for
 
         self.watch: Watch | None = None
-        self.draws: list[Anomaly] = []  # those that the last diagnosis saw end within a day, and has taken out
+        self.draws: list[Fault] = []  # those that the last diagnosis saw end within a day, and has taken out
         self._diagnosed = self._learned = self._noise_learned = self._valves_checked = -math.inf
         self._dismissed: Onset | None = None  # the last that a diagnosis made nothing of
         self._undecided: Onset | None = None  # the same, if it was plainly something
@@ -95,20 +95,20 @@ class Detector:
             hour.residual = self.watch.residual(hour)
             self.watch.forget(hour)
 
-    def revise(self, anomaly: Anomaly) -> None:
-        """Put in what a person knows of an anomaly. The next hour's diagnosis takes it up."""
-        self.anomalies = [anomaly if it.id == anomaly.id else it for it in self.anomalies]
+    def revise(self, fault: Fault) -> None:
+        """Put in what a person knows of a fault. The next hour's diagnosis takes it up."""
+        self.faults = [fault if it.id == fault.id else it for it in self.faults]
         if self.watch is not None:
-            self.watch.anomalies = self.anomalies
+            self.watch.faults = self.faults
         self._learned = -math.inf
 
-    def has_stopped(self, anomaly: Anomaly) -> bool:
+    def has_stopped(self, fault: Fault) -> bool:
         """Whether a leak seems to have gone in the last hours, too lately for a diagnosis to have ended it."""
-        return anomaly.kind is Kind.LEAK and self.watch is not None and self.watch.has_stopped(anomaly, self.hours)
+        return fault.kind is Kind.LEAK and self.watch is not None and self.watch.has_stopped(fault, self.hours)
 
     def forget_fit(self) -> None:
-        """Learn afresh from the record at the next update, keeping only the anomalies that have been reported."""
-        self.anomalies = [it for it in self.anomalies if it.id in self.reported]
+        """Learn afresh from the record at the next update, keeping only the faults that have been reported."""
+        self.faults = [it for it in self.faults if it.id in self.reported]
         self.watch = self.prior = None
         self.resistance, self.profile = np.zeros_like(self.resistance), np.zeros_like(self.profile)
         for hour in self.hours:
@@ -131,9 +131,9 @@ class Detector:
             onset = replace(self._undecided, hours=round((now - self._undecided.time) / HOUR))
         is_routine = now - self._learned >= (DAY if self._is_busy(now) else QUIET_SPACING)
         due = [
-            anomaly
-            for anomaly in self.anomalies
-            if is_review_due(anomaly, now, is_settled=anomaly.id in self.settled, is_routine=is_routine)
+            fault
+            for fault in self.faults
+            if is_review_due(fault, now, is_settled=fault.id in self.settled, is_routine=is_routine)
         ]
         if not (onset or is_routine or due):
             return False
@@ -141,7 +141,7 @@ class Detector:
         return True
 
     def _onset(self, watch: Watch, now: float) -> Onset | None:
-        earliest = max(_edges(self.anomalies), default=-math.inf) + 2 * HOUR
+        earliest = max(_edges(self.faults), default=-math.inf) + 2 * HOUR
         if self._dismissed and now < self._dismissed.twice_as_long:
             # It is looked at again when it has lasted twice as long. Until then it must not hide a newer change.
             earliest = max(earliest, self._dismissed.time + (self._dismissed.hours - SHORTEST + 1) * HOUR)
@@ -151,7 +151,7 @@ class Detector:
         """Whether there is something to learn or to follow from day to day."""
         if len(self.hours) < FULL_KNOWLEDGE or self._undecided:
             return True
-        return any(needs_daily_look(it, now, is_settled=it.id in self.settled) for it in self.anomalies)
+        return any(needs_daily_look(it, now, is_settled=it.id in self.settled) for it in self.faults)
 
     def _new_id(self) -> int:
         self.last_id += 1
@@ -171,32 +171,32 @@ class Detector:
             self.profile[:, USE] = use_profile(record.differences[:, USE], record.slots)
             passes = _FIRST_PASSES
         for _ in range(passes):
-            fit = Fit(self._setup(record, None), self.anomalies)
+            fit = Fit(self._setup(record, None), self.faults)
             self._adopt(fit, record, since)
             self._noise_learned = -math.inf
             self._learn(fit, record)
             del fit  # on a large network, two at once would be the worker's peak of memory
 
-    def _diagnose(self, onset: Onset | None, due: Sequence[Anomaly], *, is_routine: bool) -> None:
+    def _diagnose(self, onset: Onset | None, due: Sequence[Fault], *, is_routine: bool) -> None:
         record, last_known = Record(self.hours), self.last_id
-        diagnosis = Diagnosis(self._setup(record, onset), self.anomalies, self.candidates, self._new_id)
+        diagnosis = Diagnosis(self._setup(record, onset), self.faults, self.candidates, self._new_id)
         if onset:
             diagnosis.explain([it.time for it in (onset, self._undecided) if it])
-        for number in (anomaly.id for anomaly in due):
-            if anomaly := next((it for it in diagnosis.fit.anomalies if it.id == number and it.is_running), None):
-                diagnosis.review(anomaly, is_reported=number in self.reported)
+        for number in (fault.id for fault in due):
+            if fault := next((it for it in diagnosis.fit.faults if it.id == number and it.is_running), None):
+                diagnosis.review(fault, is_reported=number in self.reported)
         if is_routine:
             diagnosis.split_leaks()
         if is_routine and record.end - self._valves_checked >= _VALVE_SPACING:
             self._valves_checked = record.end
             diagnosis.check_valves()
-        dropped = [it for it in due if it.id not in {other.id for other in diagnosis.fit.anomalies}]
+        dropped = [it for it in due if it.id not in {other.id for other in diagnosis.fit.faults}]
         if not onset and (is_routine or dropped):
             diagnosis.explain([it.start for it in dropped if it.is_sudden])
             diagnosis.end_shrunk_leaks()
 
         fit = diagnosis.fit
-        changed = _edges(self.anomalies) ^ _edges(fit.anomalies)
+        changed = _edges(self.faults) ^ _edges(fit.faults)
         if changed:
             self._dismissed = self._undecided = None
         elif onset:
@@ -205,18 +205,18 @@ class Detector:
             hours = round((record.end - first) / HOUR)
             is_pending = diagnosis.is_undecided and hours < LOOK_BACK
             self._undecided = replace(onset, time=first, hours=hours) if is_pending else None
-        self.draws = [it for it in fit.anomalies if _is_draw(it)]
+        self.draws = [it for it in fit.faults if _is_draw(it)]
         moving = [it for it in due if it.id not in self.settled and it.is_sudden]
         since = min([record.end, *changed, *(it.start for it in (*self.draws, *moving))])
         self._adopt(fit, record, max(since, record.end - LOOK_BACK * HOUR))
         if is_routine:
             self._learn(fit, record)
-        self.anomalies = [_backdated(it, record) if it.id > last_known else it for it in self.anomalies]
+        self.faults = [_backdated(it, record) if it.id > last_known else it for it in self.faults]
 
     def _setup(self, record: Record, onset: Onset | None) -> Setup:
         assert self.prior is not None
-        cuts = _edges(self.anomalies)
-        sudden = cuts - {it.start for it in self.anomalies if not it.is_sudden}
+        cuts = _edges(self.faults)
+        sudden = cuts - {it.start for it in self.faults if not it.is_sudden}
         changes = [it for it in (self._undecided, onset) if it]
         sudden.update(it.time for it in changes)
         cuts.update(it.time for it in changes)
@@ -225,7 +225,7 @@ class Detector:
             cuts.add(record.end - latest.hours // 2 * HOUR)
         edges = period_edges(record, cuts)
         is_used = selection.clear_of(record, sudden)
-        is_used &= selection.with_steady_leaks(record, edges, self.anomalies, self.model.mean_use)
+        is_used &= selection.with_steady_leaks(record, edges, self.faults, self.model.mean_use)
         if self.watch is not None:
             is_used &= ~selection.outliers(record, edges, self.profile, self.watch)
         self.model.set_resistance(self.resistance)
@@ -238,11 +238,11 @@ class Detector:
         )
 
     def _adopt(self, fit: Fit, record: Record, since: float) -> None:
-        """Take a fit's anomalies, and work out the residuals of the hours from `since` again."""
+        """Take a fit's faults, and work out the residuals of the hours from `since` again."""
         # A draw stays in the residuals, so that the next like it is waited out.
-        kept = (it for it in fit.anomalies if it.end > record.start and not _is_draw(it))
-        self.anomalies = [_with_mismatch(fit, it) for it in kept]
-        self.watch = Watch(fit, self.anomalies, record, self._means, self.profile)
+        kept = (it for it in fit.faults if it.end > record.start and not _is_draw(it))
+        self.faults = [_with_mismatch(fit, it) for it in kept]
+        self.watch = Watch(fit, self.faults, record, self._means, self.profile)
         for hour in self.hours:
             if hour.start >= since:
                 hour.residual = self.watch.residual(hour)
@@ -262,24 +262,24 @@ class Detector:
         self._learned = record.end
 
 
-def _edges(anomalies: Iterable[Anomaly]) -> set[float]:
-    return {edge for anomaly in anomalies for edge in anomaly.edges()}
+def _edges(faults: Iterable[Fault]) -> set[float]:
+    return {edge for fault in faults for edge in fault.edges()}
 
 
-def _is_draw(anomaly: Anomaly) -> bool:
-    return anomaly.end - anomaly.start < _SHORTEST_LEAK
+def _is_draw(fault: Fault) -> bool:
+    return fault.end - fault.start < _SHORTEST_LEAK
 
 
-def _with_mismatch(fit: Fit, anomaly: Anomaly) -> Anomaly:
-    if anomaly.kind is Kind.SHIFT or anomaly.id not in fit.terms:
-        return anomaly
-    return replace(anomaly, mismatch=min(max(fit.learned_mismatch(anomaly), USUAL_MISMATCH), _MOST_MISMATCH))
+def _with_mismatch(fit: Fit, fault: Fault) -> Fault:
+    if fault.kind is Kind.SHIFT or fault.id not in fit.terms:
+        return fault
+    return replace(fault, mismatch=min(max(fit.learned_mismatch(fault), USUAL_MISMATCH), _MOST_MISMATCH))
 
 
-def _backdated(anomaly: Anomaly, record: Record) -> Anomaly:
+def _backdated(fault: Fault, record: Record) -> Fault:
     """A leak that grows was there before it could be seen, and those days must not count as free of it."""
-    start = max(anomaly.start - _UNSEEN_GROWTH, record.start + DAY)
-    if anomaly.kind is not Kind.LEAK or not anomaly.has_risen or start >= anomaly.start:
-        return anomaly
-    sizes, flows = ((0.0, max(it[0], _SIZE_WHEN_SEEN * it[-1]), *it[1:]) for it in (anomaly.sizes, anomaly.flows))
-    return replace(anomaly, start=start, times=(start, *anomaly.times), sizes=sizes, flows=flows)
+    start = max(fault.start - _UNSEEN_GROWTH, record.start + DAY)
+    if fault.kind is not Kind.LEAK or not fault.has_risen or start >= fault.start:
+        return fault
+    sizes, flows = ((0.0, max(it[0], _SIZE_WHEN_SEEN * it[-1]), *it[1:]) for it in (fault.sizes, fault.flows))
+    return replace(fault, start=start, times=(start, *fault.times), sizes=sizes, flows=flows)

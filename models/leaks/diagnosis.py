@@ -1,4 +1,4 @@
-"""One diagnosis: known anomalies are weighed again, and new ones, repairs and changes of size are looked for."""
+"""One diagnosis: known faults are weighed again, and new ones, repairs and changes of size are looked for."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from models.clock import DAY
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.candidates import LEAST_LEAK, VALVE_ODDS, Candidates
+from models.leaks.faults import Fault, Kind
 from models.leaks.fit import Fit
 from models.leaks.location import review_leak
 from models.leaks.proposals import (
@@ -24,8 +24,8 @@ from models.leaks.proposals import (
 from models.leaks.split import propose_split
 from models.leaks.terms import Setup
 
-_NEW = 0  # the id of an anomaly that is only being tried
-_ACCEPT = 9.0  # log odds from which an anomaly enters the model
+_NEW = 0  # the id of a fault that is only being tried
+_ACCEPT = 9.0  # log odds from which a fault enters the model
 _ACCEPT_SPLIT = 3.0  # likewise for a second leak within a known one, where there is no doubt that water is lost
 _REJECT = 3.0  # log odds under which an unreported one leaves it again
 _WITHDRAWN_WITHIN = 4 * DAY  # s of its detection; later, the record from before a leak says less and less
@@ -36,7 +36,7 @@ _WHOLE = 0.95  # of the best first-order odds: an ending that does so well leave
 _MOST_CHANGES = 3  # in one diagnosis
 _MOST_MOVES = 4  # of a leak, in one review
 _SMALL_MOVE = 0.05  # the old place's chance over the new one's, from which a move changes nothing
-_OLDEST_START = 12 * DAY  # s before now, for a new anomaly
+_OLDEST_START = 12 * DAY  # s before now, for a new fault
 _SAME_PLACE = 0.1  # of their chances, that two leaks must share to be one
 _GONE = 0.15  # of its largest size: a leak that has shrunk to this has been repaired
 _VALVE_TRIAL = 20 * DAY  # s for which a valve that seems always to have been wrong is tested again
@@ -50,30 +50,28 @@ class _Trial(NamedTuple):
 
 
 class Diagnosis:
-    def __init__(
-        self, setup: Setup, anomalies: list[Anomaly], candidates: Candidates, new_id: Callable[[], int]
-    ) -> None:
-        self.fit = Fit(setup, anomalies)
+    def __init__(self, setup: Setup, faults: list[Fault], candidates: Candidates, new_id: Callable[[], int]) -> None:
+        self.fit = Fit(setup, faults)
         self.is_undecided = False  # something has changed, but it may be only demand
         self._setup, self._candidates, self._new_id = setup, candidates, new_id
         self._now = float(setup.edges[-1])
 
-    def review(self, anomaly: Anomaly, *, is_reported: bool) -> None:
+    def review(self, fault: Fault, *, is_reported: bool) -> None:
         """Weigh its place and kind again. One that is dropped is found afresh by `explain`, if it is anything."""
-        term = self.fit.terms.get(anomaly.id)
+        term = self.fit.terms.get(fault.id)
         if term is None or term.bins.start == 0:  # there is nothing from before it to compare with
-            self._relabel(replace(anomaly, reviewed=self._now))
-        elif anomaly.kind is Kind.LEAK:
-            fit, log_odds = self._located(self.fit, anomaly.id, is_confined=is_reported)
-            is_unlikely = log_odds < _REJECT or fit.anomaly(anomaly.id).confidence < _DOUBTFUL
-            is_disproved = log_odds < 0 and self._now - anomaly.detected < _WITHDRAWN_WITHIN
+            self._relabel(replace(fault, reviewed=self._now))
+        elif fault.kind is Kind.LEAK:
+            fit, log_odds = self._located(self.fit, fault.id, is_confined=is_reported)
+            is_unlikely = log_odds < _REJECT or fit.fault(fault.id).confidence < _DOUBTFUL
+            is_disproved = log_odds < 0 and self._now - fault.detected < _WITHDRAWN_WITHIN
             is_dropped = is_disproved if is_reported else is_unlikely
-            self.fit = self._without(anomaly) if is_dropped else fit
+            self.fit = self._without(fault) if is_dropped else fit
         else:
-            self.fit = self._without(anomaly)
-            template = replace(anomaly, id=_NEW, sizes=(), jumps=())
-            onsets = [anomaly.start] if anomaly.is_sudden else []
-            self._adopt_best(propose(self.fit, self._candidates, template, [anomaly.start], onsets), _REJECT, anomaly)
+            self.fit = self._without(fault)
+            template = replace(fault, id=_NEW, sizes=(), jumps=())
+            onsets = [fault.start] if fault.is_sudden else []
+            self._adopt_best(propose(self.fit, self._candidates, template, [fault.start], onsets), _REJECT, fault)
 
     def explain(self, onsets: Sequence[float]) -> None:
         """`onsets` are the hours in which the residuals seemed to change at once, the newest first."""
@@ -83,33 +81,33 @@ class Diagnosis:
         template = self._template(start=self._now, is_sudden=False)
         for _ in range(_MOST_CHANGES if starts else 0):
             proposals = propose(self.fit, self._candidates, template, starts, onsets)
-            for anomaly in self.fit.anomalies:
-                proposals += propose_changes(self.fit, anomaly, starts)
+            for fault in self.fit.faults:
+                proposals += propose_changes(self.fit, fault, starts)
             if not self._adopt_best(proposals, _ACCEPT):
                 break
 
     def split_leaks(self) -> None:
         """Try each growing leak as two, until one is."""
         template = self._template(start=self._now, is_sudden=False)
-        for leak in self.fit.anomalies:
+        for leak in self.fit.faults:
             split = propose_split(self.fit, self._candidates, leak, template)
             if split is None or split.log_odds < _ACCEPT_SPLIT:
                 continue
-            others = [it for it in self.fit.anomalies if it is not leak]
+            others = [it for it in self.fit.faults if it is not leak]
             fit = self._located(Fit(self._setup, [*others, split.first, split.second], self.fit), _NEW).fit
             if not leak.is_pinned:
                 fit = self._located(fit, leak.id, is_confined=True).fit
-            new = fit.anomaly(_NEW)
+            new = fit.fault(_NEW)
             log_odds = fit.evidence - self.fit.evidence + math.log(self._prior_of(new))
             if log_odds > _ACCEPT_SPLIT and new.confidence > _DOUBTFUL:
                 new = replace(new, id=self._new_id())
                 self._name(fit, new)
-                self._merge_if_known(self.fit.anomaly(new.id))
+                self._merge_if_known(self.fit.fault(new.id))
                 return
 
     def check_valves(self) -> None:
         """Look for a link that has been other than the file has it for the whole record."""
-        for valve in self.fit.anomalies:
+        for valve in self.fit.faults:
             is_on_trial = valve.is_running and not valve.is_pinned and valve.reviewed - valve.detected < _VALVE_TRIAL
             if valve.start == -math.inf and is_on_trial:
                 without = self._without(valve)
@@ -122,35 +120,35 @@ class Diagnosis:
         if proposal := propose_valve(self.fit, self._candidates, template, _LEAST_VALVE_ODDS):
             fit, log_odds = self._tried(proposal)
             if log_odds > _ACCEPT:
-                self._name(fit, replace(self._weighed_valve(fit.anomaly(_NEW), log_odds), id=self._new_id()))
+                self._name(fit, replace(self._weighed_valve(fit.fault(_NEW), log_odds), id=self._new_id()))
 
     def end_shrunk_leaks(self) -> None:
         """A repair that came too gradually, or in a gap, to have an hour of its own."""
         last = float(self._setup.edges[-2])
-        for leak in self.fit.anomalies:
+        for leak in self.fit.faults:
             is_candidate = leak.kind is Kind.LEAK and leak.is_running and leak.start < last
             gone = max(_GONE * leak.scale, LEAST_LEAK * self._setup.model.mean_use)
             if is_candidate and max(leak.size_at(last), leak.sizes[-1]) < gone:
                 ended = self._with(replace(leak, end=last))
                 self.fit = ended if ended.evidence > self.fit.evidence else self.fit
 
-    def _template(self, *, start: float, is_sudden: bool) -> Anomaly:
-        return Anomaly(id=_NEW, kind=Kind.LEAK, place=0, start=start, detected=self._now, is_sudden=is_sudden)
+    def _template(self, *, start: float, is_sudden: bool) -> Fault:
+        return Fault(id=_NEW, kind=Kind.LEAK, place=0, start=start, detected=self._now, is_sudden=is_sudden)
 
-    def _weighed_valve(self, valve: Anomaly, log_odds: float) -> Anomaly:
+    def _weighed_valve(self, valve: Fault, log_odds: float) -> Fault:
         return replace(valve, confidence=float(expit(log_odds - _VALVE_DOUBT)), reviewed=self._now)
 
-    def _adopt_best(self, proposals: list[Proposal], least: float, reviewed: Anomaly | None = None) -> bool:
+    def _adopt_best(self, proposals: list[Proposal], least: float, reviewed: Fault | None = None) -> bool:
         """Returns whether one had log odds of `least`. If it is of the same kind as `reviewed`, it is that one."""
         if not (trials := self._trials(proposals, least)):
-            self.is_undecided |= any(it.anomaly and it.log_odds > _REJECT for it in proposals)
+            self.is_undecided |= any(it.fault and it.log_odds > _REJECT for it in proposals)
             return False
         fit, log_odds = max(trials, key=lambda it: it.log_odds)
         if log_odds < least or fit is self.fit:
             self.is_undecided = True
             return False
         self.fit = fit
-        if (new := next((it for it in fit.anomalies if it.id == _NEW), None)) is None:
+        if (new := next((it for it in fit.faults if it.id == _NEW), None)) is None:
             return True
         # An explanation that leaves much unexplained is only the best of a poor lot.
         misfit = max(fit.misfit_since(new.start), 1.0)
@@ -165,10 +163,10 @@ class Diagnosis:
         self._merge_if_known(new)
         return True
 
-    def _id_for(self, anomaly: Anomaly) -> int:
+    def _id_for(self, fault: Fault) -> int:
         """People know leaks and valves by their numbers, so shifts count downwards and use up none of those."""
-        if anomaly.kind is Kind.SHIFT:
-            return min(_NEW, *(it.id for it in self.fit.anomalies)) - 1
+        if fault.kind is Kind.SHIFT:
+            return min(_NEW, *(it.id for it in self.fit.faults)) - 1
         return self._new_id()
 
     def _trials(self, proposals: list[Proposal], least: float) -> list[_Trial]:
@@ -180,81 +178,81 @@ class Diagnosis:
                 break
             trials.append(self._tried(proposal))
             # A repair needs no search for a place, so one that leaves nothing to explain is taken at once.
-            is_repair = proposal.anomaly and proposal.anomaly.kind is not Kind.SHIFT and not proposal.anomaly.is_running
+            is_repair = proposal.fault and proposal.fault.kind is not Kind.SHIFT and not proposal.fault.is_running
             if is_repair and trials[-1].log_odds >= _WHOLE * best:
                 break
         return trials
 
     def _tried(self, proposal: Proposal) -> _Trial:
-        anomaly = proposal.anomaly
-        if anomaly is None:
+        fault = proposal.fault
+        if fault is None:
             return _Trial(self.fit, proposal.log_odds)
-        fit = self._with(anomaly)
-        if anomaly.id != _NEW:
-            return _Trial(fit, fit.evidence - self.fit.evidence + change_prior(self.fit.anomaly(anomaly.id), anomaly))
-        if anomaly.kind is Kind.LEAK:
+        fit = self._with(fault)
+        if fault.id != _NEW:
+            return _Trial(fit, fit.evidence - self.fit.evidence + change_prior(self.fit.fault(fault.id), fault))
+        if fault.kind is Kind.LEAK:
             fit = self._located(fit, _NEW).fit
-            anomaly = fit.anomaly(_NEW)
-            if anomaly.confidence < _LEAST_CONFIDENCE or anomaly.sizes[-1] < LEAST_LEAK * self._setup.model.mean_use:
+            fault = fit.fault(_NEW)
+            if fault.confidence < _LEAST_CONFIDENCE or fault.sizes[-1] < LEAST_LEAK * self._setup.model.mean_use:
                 return _Trial(self.fit, -math.inf)
-        return _Trial(fit, fit.evidence - self.fit.evidence + math.log(self._prior_of(anomaly)))
+        return _Trial(fit, fit.evidence - self.fit.evidence + math.log(self._prior_of(fault)))
 
-    def _prior_of(self, anomaly: Anomaly) -> float:
-        """The prior odds of a new anomaly being in any of the places that the readings cannot tell from its own."""
-        if anomaly.kind is Kind.SHIFT:
+    def _prior_of(self, fault: Fault) -> float:
+        """The prior odds of a new fault being in any of the places that the readings cannot tell from its own."""
+        if fault.kind is Kind.SHIFT:
             return 1 / len(self._setup.model.error_names)
-        candidates, share = self._candidates, max(anomaly.chances.values(), default=1.0)
-        if anomaly.kind is Kind.VALVE:
+        candidates, share = self._candidates, max(fault.chances.values(), default=1.0)
+        if fault.kind is Kind.VALVE:
             return VALVE_ODDS / len(candidates.valves) / share
-        return math.exp(candidates.pipe_priors[np.searchsorted(candidates.pipes, anomaly.place)]) / share
+        return math.exp(candidates.pipe_priors[np.searchsorted(candidates.pipes, fault.place)]) / share
 
     def _located(self, fit: Fit, number: int, *, is_confined: bool = False) -> _Trial:
         """A leak is moved to its likeliest place, and the places are weighed again from there, until it stays."""
-        network, visited = self._setup.model.network, {fit.anomaly(number).place}
+        network, visited = self._setup.model.network, {fit.fault(number).place}
         for _ in range(_MOST_MOVES):
-            before = fit.anomaly(number)
+            before = fit.fault(number)
             candidates = self._candidates.near(before, network) if is_confined else self._candidates
             review = review_leak(fit, candidates, before)
             leak = replace(review.leak, reviewed=self._now)
-            fit = Fit(self._setup, [leak if it.id == number else it for it in fit.anomalies], fit)
+            fit = Fit(self._setup, [leak if it.id == number else it for it in fit.faults], fit)
             if leak.place in visited or leak.chances.get(before.place, 0.0) > _SMALL_MOVE * max(leak.chances.values()):
                 break
             visited.add(leak.place)
         return _Trial(fit, review.log_odds)
 
-    def _merge_if_known(self, new: Anomaly) -> None:
+    def _merge_if_known(self, new: Fault) -> None:
         """A new leak in the place of a known one may be that one, better described or grown."""
-        for old in self.fit.anomalies:
+        for old in self.fit.faults:
             if old.id == new.id or not old.is_running or not self._is_same_place(old, new):
                 continue
             if not old.is_pinned and (merged := self._without(old)).evidence > self.fit.evidence - _REJECT:
-                self._name(merged, replace(merged.anomaly(new.id), id=old.id, detected=old.detected), new.id)
+                self._name(merged, replace(merged.fault(new.id), id=old.id, detected=old.detected), new.id)
                 return
             if not new.is_sudden:
-                others = [it for it in self.fit.anomalies if it.id not in (old.id, new.id)]
+                others = [it for it in self.fit.faults if it.id not in (old.id, new.id)]
                 grown = Fit(self._setup, [*others, old.with_growth_of(new)], self.fit)
                 grown = grown if old.is_pinned else self._located(grown, old.id, is_confined=True).fit
                 if grown.evidence > self.fit.evidence - _ACCEPT or old.place == new.place:
                     self.fit = grown
                     return
 
-    def _is_same_place(self, old: Anomaly, new: Anomaly) -> bool:
+    def _is_same_place(self, old: Fault, new: Fault) -> bool:
         if not old.kind is new.kind is Kind.LEAK:
             return False
         overlap = sum(min(chance, old.chances.get(pipe, 0.0)) for pipe, chance in new.chances.items())
         neighbours = self._candidates.pipes[self._candidates.joining([old.place], self._setup.model.network)]
         return overlap > _SAME_PLACE or new.place in neighbours
 
-    def _name(self, fit: Fit, anomaly: Anomaly, was: int = _NEW) -> None:
-        """Adopt a fit, with one of its anomalies under another id."""
-        self.fit = Fit(self._setup, [*(it for it in fit.anomalies if it.id != was), anomaly], fit)
+    def _name(self, fit: Fit, fault: Fault, was: int = _NEW) -> None:
+        """Adopt a fit, with one of its faults under another id."""
+        self.fit = Fit(self._setup, [*(it for it in fit.faults if it.id != was), fault], fit)
 
-    def _with(self, anomaly: Anomaly) -> Fit:
-        return Fit(self._setup, [*(it for it in self.fit.anomalies if it.id != anomaly.id), anomaly], self.fit)
+    def _with(self, fault: Fault) -> Fit:
+        return Fit(self._setup, [*(it for it in self.fit.faults if it.id != fault.id), fault], self.fit)
 
-    def _without(self, anomaly: Anomaly) -> Fit:
-        return Fit(self._setup, [it for it in self.fit.anomalies if it.id != anomaly.id], self.fit)
+    def _without(self, fault: Fault) -> Fit:
+        return Fit(self._setup, [it for it in self.fit.faults if it.id != fault.id], self.fit)
 
-    def _relabel(self, anomaly: Anomaly) -> None:
+    def _relabel(self, fault: Fault) -> None:
         """For a change that does not bear on the fit."""
-        self.fit.anomalies = [anomaly if it.id == anomaly.id else it for it in self.fit.anomalies]
+        self.fit.faults = [fault if it.id == fault.id else it for it in self.fit.faults]

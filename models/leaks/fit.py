@@ -1,4 +1,4 @@
-"""The anomalies' sizes fitted to the bins by Gauss-Newton steps, with every other uncertainty integrated out."""
+"""The faults' sizes fitted to the bins by Gauss-Newton steps, with every other uncertainty integrated out."""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
 from models.arrays import Floats
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.bins import Bin
 from models.leaks.covariance import Covariance
 from models.leaks.evidence import factorise, inverse_of
+from models.leaks.faults import Fault, Kind
 from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
 from models.leaks.terms import Setup, Term, make_term
 
@@ -25,14 +25,14 @@ _MOST_LEAK = 3.0  # times the mean use
 
 class Fit:
     covariance: Covariance
-    terms: dict[int, Term]  # by id, for the anomalies that have a bin
+    terms: dict[int, Term]  # by id, for the faults that have a bin
     residual: Floats  # of all bins' values, with every parameter at its prior mean
     weights: Floats  # the precision times that
     evidence: float  # the logarithm of the bins' likelihood, but for a constant
 
-    def __init__(self, setup: Setup, anomalies: Sequence[Anomaly], earlier: "Fit | None" = None) -> None:
+    def __init__(self, setup: Setup, faults: Sequence[Fault], earlier: "Fit | None" = None) -> None:
         """`earlier` is a fit to the same setup, whose solutions are used again where they still serve."""
-        self.setup, self.anomalies = setup, list(anomalies)
+        self.setup, self.faults = setup, list(faults)
         self.points: list[Linearisation] = []
         self._solved_flows: list[dict[int, float]] = []  # for each bin, by the leak's id
         if earlier is not None:
@@ -55,26 +55,26 @@ class Fit:
     def precision(self) -> Floats:
         return inverse_of(self._factor)
 
-    def anomaly(self, number: int) -> Anomaly:
-        return next(each for each in self.anomalies if each.id == number)
+    def fault(self, number: int) -> Fault:
+        return next(each for each in self.faults if each.id == number)
 
-    def leak_flows(self, leak: Anomaly) -> Floats:
+    def leak_flows(self, leak: Fault) -> Floats:
         """In each of its bins, as they were solved."""
         bins = self.setup.bins_of(leak.start, leak.end)
         return np.array([flows.get(leak.id, 0.0) for flows in self._solved_flows[bins]])
 
     def precision_without(self, number: int) -> Floats:
-        """With nothing assumed of one anomaly's size and place."""
+        """With nothing assumed of one fault's size and place."""
         return inverse_of(factorise(self._matrix(without=number)))
 
     def levels(self) -> Floats:
-        """For each bin, what the sensors read beyond the model and its anomalies, apart from noise."""
+        """For each bin, what the sensors read beyond the model and its faults, apart from noise."""
         weights = self.weights.reshape(self.shape)
         noise = np.array([each @ row for each, row in zip(self.covariance.noise, weights, strict=True)])
         levels = self.residual.reshape(self.shape) - noise - self._applied_resistance()
-        for anomaly in self.anomalies:
-            if anomaly.kind is not Kind.VALVE and (term := self.terms.get(anomaly.id)):
-                levels[term.bins] -= term.effect(np.interp(term.knots, anomaly.times, anomaly.sizes) - term.prior_mean)
+        for fault in self.faults:
+            if fault.kind is not Kind.VALVE and (term := self.terms.get(fault.id)):
+                levels[term.bins] -= term.effect(np.interp(term.knots, fault.times, fault.sizes) - term.prior_mean)
         return np.asarray(levels)
 
     def misfit_since(self, time: float) -> float:
@@ -82,23 +82,23 @@ class Fit:
         white = solve_triangular(self._factor, self.residual, lower=True, check_finite=False)
         return float(np.square(white[self.setup.bins_of(time).start * self.shape[1] :]).mean())
 
-    def learned_mismatch(self, anomaly: Anomaly) -> float:
-        """MacKay's fixed point, for the share of an anomaly's effect that its model misses."""
-        term = self.terms[anomaly.id]
+    def learned_mismatch(self, fault: Fault) -> float:
+        """MacKay's fixed point, for the share of a fault's effect that its model misses."""
+        term = self.terms[fault.id]
         weights = self.weights.reshape(self.shape)[term.bins]
         explained = term.mismatch.product(np.multiply.outer(weights, weights))
         expected = term.mismatch.product(self.precision.reshape(*self.shape, *self.shape)[term.bins, :, term.bins])
-        return float(anomaly.mismatch * np.sqrt((explained + 1) / (expected + 1)))
+        return float(fault.mismatch * np.sqrt((explained + 1) / (expected + 1)))
 
-    def _leaks(self) -> list[tuple[Anomaly, slice]]:
-        leaks = ((it, self.setup.bins_of(it.start, it.end)) for it in self.anomalies if it.kind is Kind.LEAK)
+    def _leaks(self) -> list[tuple[Fault, slice]]:
+        leaks = ((it, self.setup.bins_of(it.start, it.end)) for it in self.faults if it.kind is Kind.LEAK)
         return [(leak, bins) for leak, bins in leaks if bins.stop > bins.start]
 
     def _linearise(self) -> bool:
         """Returns whether any bin had to be solved."""
         setup, model = self.setup, self.setup.model
         outflows, flows = self._outflows()
-        valves = [valve_states(model, self.anomalies, bin.time) for bin in setup.bins]
+        valves = [valve_states(model, self.faults, bin.time) for bin in setup.bins]
         changes = [self._change(number, outflows[number], valves[number]) for number in range(len(setup.bins))]
         is_converged = max(changes) <= _CONVERGED
         points = []
@@ -131,7 +131,7 @@ class Fit:
                 add_leak(network, outflows[number], leak.place, leak.position, flows[number][leak.id])
         return outflows, flows
 
-    def _first_factors(self, leak: Anomaly, bins: slice, earlier: "Fit | None") -> Floats:
+    def _first_factors(self, leak: Fault, bins: slice, earlier: "Fit | None") -> Floats:
         """A guess at a leak's pressure factors, before its bins are solved."""
         if earlier and len(known := earlier._pressure_factors.get(leak.id, ())) == bins.stop - bins.start:
             return np.array(known)
@@ -154,13 +154,13 @@ class Fit:
             reference = leak.pressure or float(_period_means(own, pressures)[-1])
             self._pressure_factors[leak.id] = (pressures / reference) ** LEAK_EXPONENT
             updated = replace(leak, pressure=reference, drawdown=float(_period_means(own, drawdowns)[-1]))
-            self.anomalies[self.anomalies.index(leak)] = updated
+            self.faults[self.faults.index(leak)] = updated
 
     def _applied_resistance(self) -> Floats:
         return np.array([point.effect_of_resistance(self.setup.model.resistance) for point in self.points])
 
     def _matrix(self, without: int | None = None) -> Floats:
-        """The covariance of the bins' values, with the anomalies' own uncertainty."""
+        """The covariance of the bins' values, with the faults' own uncertainty."""
         free = [term for number, term in self.terms.items() if number != without]
         parts = [part for term in free for part in (term.size_columns, term.place_columns)]
         columns = np.hstack([np.zeros((len(self.covariance.matrix), 0)), *parts])
@@ -177,32 +177,32 @@ class Fit:
         residual += self._applied_resistance()
         residual += [point.leaks[: point.model.junctions] @ point.slopes.by_outflow for point in self.points]
         self.terms = {}
-        for anomaly in self.anomalies:
-            if term := make_term(self.setup, self.points, anomaly, self._pressure_factors.get(anomaly.id)):
-                self.terms[anomaly.id] = term
+        for fault in self.faults:
+            if term := make_term(self.setup, self.points, fault, self._pressure_factors.get(fault.id)):
+                self.terms[fault.id] = term
                 residual[term.bins] -= term.effect(term.prior_mean)
         self.residual = np.nan_to_num(residual).ravel()
         self._factor = factorise(self._matrix())
         self.weights = cho_solve((self._factor, True), self.residual, check_finite=False)
         self.evidence = float(-0.5 * self.residual @ self.weights - np.log(np.diag(self._factor)).sum())
-        self.anomalies = [self._with_sizes(it) for it in self.anomalies]
+        self.faults = [self._with_sizes(it) for it in self.faults]
 
-    def _with_sizes(self, anomaly: Anomaly) -> Anomaly:
-        term = self.terms.get(anomaly.id)
-        if term is None or anomaly.kind is Kind.VALVE:
-            return anomaly
+    def _with_sizes(self, fault: Fault) -> Fault:
+        term = self.terms.get(fault.id)
+        if term is None or fault.kind is Kind.VALVE:
+            return fault
         sizes = term.prior_mean + term.prior_factor @ (self.weights @ term.size_columns)
         last, with_last = term.prior_factor[-1], term.size_columns @ term.prior_factor[-1]
         variance = last @ last - with_last @ cho_solve((self._factor, True), with_last, check_finite=False)
         bins = self.setup.bins[term.bins]
         middles = [self.setup.edges[bin.period : bin.period + 2].mean() for bin in bins]
         flows = sizes * np.interp(term.knots, middles, _period_means(bins, term.pressure_factor))
-        older = int(np.searchsorted(anomaly.times, term.knots[0])) if anomaly.start < term.knots[0] else 0
+        older = int(np.searchsorted(fault.times, term.knots[0])) if fault.start < term.knots[0] else 0
         return replace(
-            anomaly,
-            times=(*anomaly.times[:older], *term.knots.tolist()),
-            sizes=(*anomaly.sizes[:older], *sizes.tolist()),
-            flows=(*anomaly.flows[:older], *flows.tolist()),
+            fault,
+            times=(*fault.times[:older], *term.knots.tolist()),
+            sizes=(*fault.sizes[:older], *sizes.tolist()),
+            flows=(*fault.flows[:older], *flows.tolist()),
             size_deviation=float(np.sqrt(max(variance, 0.0))),
         )
 

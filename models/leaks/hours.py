@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.hydraulics import Solution
 from models.leaks.reference import HOUR, USE, WEEK_HOURS, Load, ReferenceModel
 from models.leaks.tanks import DryTanks, TankBalance

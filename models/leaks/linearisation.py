@@ -1,4 +1,4 @@
-"""The reference model solved for one bin with its anomalies, and the slopes that the fit and the search need there."""
+"""The reference model solved for one bin with its faults, and the slopes that the fit and the search need there."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.areas import Areas
 from models.leaks.bins import Bin
+from models.leaks.faults import Fault, Kind
 from models.leaks.noise import noise_shapes
 from models.leaks.reference import USE, Load, ReferenceModel, Slopes, Solved
 from models.network import Network
@@ -51,12 +51,12 @@ class Linearisation:
             return solved
         return replace(solved, values=solved.values + (load.boundaries.inflow - solved.inflow) * self.slopes.by_inflow)
 
-    def leaks_without(self, leak: Anomaly, flow: float) -> Floats:
+    def leaks_without(self, leak: Fault, flow: float) -> Floats:
         leaks = self.leaks.copy()
         add_leak(self.model.network, leaks, leak.place, leak.position, -flow)
         return leaks.clip(min=0)
 
-    def drawdown(self, leak: Anomaly, flow: float) -> float:
+    def drawdown(self, leak: Fault, flow: float) -> float:
         """The pressure that a leak of this flow takes from its own place."""
         own = np.zeros(len(self.leaks))
         add_leak(self.model.network, own, leak.place, leak.position, 1.0)
@@ -163,7 +163,7 @@ def add_leak(network: Network, outflows: Floats, pipe: int, position: float, flo
     outflows[second] += flow * position
 
 
-def driving_pressure(network: Network, head: Floats, leak: Anomaly, drawdown: float) -> float:
+def driving_pressure(network: Network, head: Floats, leak: Fault, drawdown: float) -> float:
     """The pressure that there would be without the leak.
 
     The hole and the pipes to it both lose head as about the square of the flow, so the flow follows the root of this.
@@ -173,7 +173,7 @@ def driving_pressure(network: Network, head: Floats, leak: Anomaly, drawdown: fl
     return max(at_first * (1 - leak.position) + at_second * leak.position + drawdown, _LEAST_DRIVING_PRESSURE)
 
 
-def valve_states(model: ReferenceModel, anomalies: Sequence[Anomaly], time: float) -> dict[int, bool]:
+def valve_states(model: ReferenceModel, faults: Sequence[Fault], time: float) -> dict[int, bool]:
     """Whether each link that is then not as in the file is open."""
-    valves = (it for it in anomalies if it.kind is Kind.VALVE and it.runs_at(time))
+    valves = (it for it in faults if it.kind is Kind.VALVE and it.runs_at(time))
     return {valve.place: not model.is_open_in_file[valve.place] for valve in valves}

@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 
 from models.arrays import Floats, Indexes
 from models.clock import DAY
-from models.leaks.anomalies import Anomaly
 from models.leaks.candidates import LEAST_LEAK, USUAL_DEMAND_CHANGE, Candidates, demand_prior
 from models.leaks.evidence import Evidence
+from models.leaks.faults import Fault
 from models.leaks.fit import Fit
 from models.leaks.linearisation import add_leak
 from models.leaks.terms import USUAL_SHIFT
@@ -33,11 +33,11 @@ _MOST_CHANCES = 1000
 
 @dataclass(frozen=True)
 class Review:
-    leak: Anomaly  # at its likeliest place, with each pipe's chance
+    leak: Fault  # at its likeliest place, with each pipe's chance
     log_odds: float  # against there being nothing
 
 
-def review_leak(fit: Fit, candidates: Candidates, leak: Anomaly) -> Review:
+def review_leak(fit: Fit, candidates: Candidates, leak: Fault) -> Review:
     """`leak` is in the fit. Its own size and place are set aside, and each candidate is given their freedom."""
     places = _Places(fit, candidates, leak)
     places.solve_likeliest()
@@ -72,7 +72,7 @@ def review_leak(fit: Fit, candidates: Candidates, leak: Anomaly) -> Review:
 class _Places:
     """Every pipe's middle, and a shortlist of `pipes` at each position, whose arrays are by pipe and position."""
 
-    def __init__(self, fit: Fit, candidates: Candidates, leak: Anomaly) -> None:
+    def __init__(self, fit: Fit, candidates: Candidates, leak: Fault) -> None:
         self._term = term = fit.terms[leak.id]
         self._model, self._priors = fit.setup.model, candidates.pipe_priors
         self.points, self._flows = fit.points[term.bins], fit.leak_flows(leak).tolist()
@@ -149,7 +149,7 @@ class _Places:
                     self.signatures[row, :, number] += (solved.values - point.solved.values - linear) / size
 
 
-def _rival_odds(fit: Fit, places: _Places, leak: Anomaly, sizes_by_bin: Floats) -> list[float]:
+def _rival_odds(fit: Fit, places: _Places, leak: Fault, sizes_by_bin: Floats) -> list[float]:
     """The log odds of nothing, of a shifted reading and of a change in demand, each with the leak's history."""
     evidence, basis = places.evidence, places.basis
     shifts = evidence.products(np.stack([point.slopes.by_error for point in places.points], axis=1))

@@ -12,8 +12,8 @@ import numpy as np
 
 from models.arrays import Floats
 from models.clock import WEEK
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.bins import Group, Record
+from models.leaks.faults import Fault, Kind
 from models.leaks.fit import Fit
 from models.leaks.hours import Hour, HourlyMeans
 from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
@@ -42,7 +42,7 @@ _USE_SLACK = 0.05  # of the use, by which an hour's may be off for a whole run
 _DAYTIME_SLACK = 0.15  # of the use above the night's, likewise
 _INFLOW_SLACK = 0.004  # of the inflow, likewise
 _SENSOR_SLACK = 0.004  # in units of error, likewise
-_GROWTH_SLACK = 0.08  # of a growing anomaly's size, likewise
+_GROWTH_SLACK = 0.08  # of a growing fault's size, likewise
 _STEADY_SLACK = 0.02
 _SAME_FLOW = 0.02  # relative: an hour is solved again if its pressures change a leak by more
 _MOST_NODES = 1500  # at which leaks are tried
@@ -68,8 +68,8 @@ class Onset:
 class _Expectation:
     """What the fit expects in the hours of one group."""
 
-    def __init__(self, point: Linearisation, level: Floats, noise: Noise, anomalies: Sequence[Anomaly]) -> None:
-        self.point, self.level, self._noise, self._anomalies = point, level, noise, anomalies
+    def __init__(self, point: Linearisation, level: Floats, noise: Noise, faults: Sequence[Fault]) -> None:
+        self.point, self.level, self._noise, self._faults = point, level, noise, faults
 
     @cached_property
     def hourly(self) -> Floats:
@@ -92,13 +92,13 @@ class _Expectation:
         slack = [use_slack * point.by_total_use, _INFLOW_SLACK * point.solved.values[USE] * point.slopes.by_use]
         by_sensor = point.slopes.by_error[: len(self.level) - 1]
         slack += list(_SENSOR_SLACK * point.model.floor_factors[:USE, None] * by_sensor)
-        for anomaly in self._anomalies:
-            share = 1.0 if anomaly.is_erratic else _GROWTH_SLACK if anomaly.is_growing else _STEADY_SLACK
-            if anomaly.kind is Kind.LEAK:
-                signature = point.by_leak(np.array([anomaly.place]), np.array([anomaly.position]))[0]
-                slack.append(share * anomaly.sizes[-1] * signature)
-            elif anomaly.kind is Kind.SHIFT:
-                slack.append(share * anomaly.scale * point.slopes.by_error[anomaly.place])
+        for fault in self._faults:
+            share = 1.0 if fault.is_erratic else _GROWTH_SLACK if fault.is_growing else _STEADY_SLACK
+            if fault.kind is Kind.LEAK:
+                signature = point.by_leak(np.array([fault.place]), np.array([fault.position]))[0]
+                slack.append(share * fault.sizes[-1] * signature)
+            elif fault.kind is Kind.SHIFT:
+                slack.append(share * fault.scale * point.slopes.by_error[fault.place])
         rows = np.array(slack)
         covariance = self._noise.of_mean(point.noise_shapes, _TYPICAL_RUN) + _TYPICAL_RUN * rows.T @ rows
         return np.asarray(np.linalg.inv(covariance))
@@ -111,14 +111,12 @@ class _Expectation:
 class Watch:
     """Holds what is needed of the last fit, and compares new hours with it."""
 
-    def __init__(
-        self, fit: Fit, anomalies: Sequence[Anomaly], record: Record, means: HourlyMeans, profile: Floats
-    ) -> None:
-        """`anomalies` are those of the fit that stay in the model."""
+    def __init__(self, fit: Fit, faults: Sequence[Fault], record: Record, means: HourlyMeans, profile: Floats) -> None:
+        """`faults` are those of the fit that stay in the model."""
         self._model, self._group, self._means, self._profile = fit.setup.model, record.group, means, profile
-        self.anomalies, self._end = anomalies, record.end
-        running = [it for it in anomalies if it.is_running and it.id in fit.terms]
-        self._shifts = [it for it in anomalies if it.kind is Kind.SHIFT and it.id in fit.terms]
+        self.faults, self._end = faults, record.end
+        running = [it for it in faults if it.is_running and it.id in fit.terms]
+        self._shifts = [it for it in faults if it.kind is Kind.SHIFT and it.id in fit.terms]
         noise = fit.setup.prior.noise
         self._expected = {
             point.bin.group: _Expectation(point, level, noise, running)
@@ -137,21 +135,21 @@ class Watch:
             group = max(self._expected, key=lambda other: (other[1] == group[1], self._periods[other]))
         return self._expected[group]
 
-    def size_at(self, anomaly: Anomaly, time: float) -> float:
-        """Past the fit, a growing anomaly goes on at its last rate for up to a day."""
-        if not anomaly.is_growing or time <= self._end or len(anomaly.times) < 2 or not anomaly.is_running:
-            return anomaly.size_at(time)
-        rate = float(anomaly.rate_before(np.array(time)))
-        return anomaly.sizes[-1] + rate * min(time - anomaly.times[-1], 24 * HOUR)
+    def size_at(self, fault: Fault, time: float) -> float:
+        """Past the fit, a growing fault goes on at its last rate for up to a day."""
+        if not fault.is_growing or time <= self._end or len(fault.times) < 2 or not fault.is_running:
+            return fault.size_at(time)
+        rate = float(fault.rate_before(np.array(time)))
+        return fault.sizes[-1] + rate * min(time - fault.times[-1], 24 * HOUR)
 
-    def leak_flow(self, leak: Anomaly, time: float, head: Floats) -> float:
+    def leak_flow(self, leak: Fault, time: float, head: Floats) -> float:
         pressure = driving_pressure(self._model.network, head, leak, leak.drawdown)
         return float(max(self.size_at(leak, time), 0.0) * (pressure / (leak.pressure or pressure)) ** LEAK_EXPONENT)
 
     def solve(self, hour: Hour) -> Solved:
         time, network, load = hour.start + HOUR / 2, self._model.network, self._means.load_of(hour)
-        valves = valve_states(self._model, self.anomalies, time)
-        leaks = [it for it in self.anomalies if it.kind is Kind.LEAK and it.runs_at(time)]
+        valves = valve_states(self._model, self.faults, time)
+        leaks = [it for it in self.faults if it.kind is Kind.LEAK and it.runs_at(time)]
         flows = np.array([self.leak_flow(leak, time, self._head) for leak in leaks])
         for _ in range(2):
             outflows = np.zeros(len(network.node_ids))
@@ -197,7 +195,7 @@ class Watch:
         changed = recent[-int(back) - 1 :]
         return Onset(changed[0].start, len(changed), self._is_ripe(hours, changed, int(cause), size))
 
-    def has_stopped(self, leak: Anomaly, hours: Sequence[Hour]) -> bool:
+    def has_stopped(self, leak: Fault, hours: Sequence[Hour]) -> bool:
         """Whether the last hours lack a leak that is in the fit."""
         since = [hour for hour in hours[-LOOK_BACK:] if hour.start > leak.start]
         pipe, position = np.array([leak.place]), np.array([leak.position])

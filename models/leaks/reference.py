@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from models.arrays import Floats, Indexes
-from models.boundaries import Boundaries, DrivenProject
 from models.clock import WEEK
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.elements.linearised import Linearised, Response, Sensitivity
 from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue, Option
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced

@@ -1,11 +1,11 @@
-"""When a routine diagnosis is due, and when an anomaly is to be reviewed. Times are seconds since 1970."""
+"""When a routine diagnosis is due, and when a fault is to be reviewed. Times are seconds since 1970."""
 
 import math
 
 import numpy as np
 
 from models.clock import DAY
-from models.leaks.anomalies import Anomaly, Kind
+from models.leaks.faults import Fault, Kind
 
 SURE = 0.98  # confidence from which people are told
 QUIET_SPACING = 2 * DAY  # s between routine diagnoses while nothing is changing; otherwise a day
@@ -20,38 +20,38 @@ _LAST_REVIEW = 4 * DAY  # s after its detection, for a valve or a shift
 _CERTAIN = 0.999  # confidence from which one more review is enough for those
 
 
-def is_confirmed(anomaly: Anomaly) -> bool:
+def is_confirmed(fault: Fault) -> bool:
     """Whether it has been seen for long enough to tell people. Only a burst cannot wait."""
-    return anomaly.reviewed - anomaly.detected >= _confirmation_wait(anomaly)
+    return fault.reviewed - fault.detected >= _confirmation_wait(fault)
 
 
-def _confirmation_wait(anomaly: Anomaly) -> float:
-    if not anomaly.is_sudden:
+def _confirmation_wait(fault: Fault) -> float:
+    if not fault.is_sudden:
         return _SLOW_CONFIRMATION
-    return 0.0 if anomaly.kind is Kind.LEAK else _QUICK_CONFIRMATION
+    return 0.0 if fault.kind is Kind.LEAK else _QUICK_CONFIRMATION
 
 
-def needs_daily_look(anomaly: Anomaly, now: float, *, is_settled: bool) -> bool:
-    if anomaly.kind is not Kind.LEAK or not anomaly.is_running:
+def needs_daily_look(fault: Fault, now: float, *, is_settled: bool) -> bool:
+    if fault.kind is not Kind.LEAK or not fault.is_running:
         return False
-    growth = float(anomaly.rate_before(np.array(now))) * DAY if anomaly.is_growing else 0.0
-    return not is_settled or growth > _BRISK_GROWTH * anomaly.scale
+    growth = float(fault.rate_before(np.array(now))) * DAY if fault.is_growing else 0.0
+    return not is_settled or growth > _BRISK_GROWTH * fault.scale
 
 
-def is_review_due(anomaly: Anomaly, now: float, *, is_settled: bool, is_routine: bool) -> bool:
+def is_review_due(fault: Fault, now: float, *, is_settled: bool, is_routine: bool) -> bool:
     """Reviews thin out as readings pile up, since each hour then adds less."""
-    if not anomaly.is_running or anomaly.is_pinned or anomaly.is_erratic or anomaly.start == -math.inf:
+    if not fault.is_running or fault.is_pinned or fault.is_erratic or fault.start == -math.inf:
         return False
-    watched = anomaly.reviewed - anomaly.detected
-    if watched < _confirmation_wait(anomaly) <= now - anomaly.detected:
+    watched = fault.reviewed - fault.detected
+    if watched < _confirmation_wait(fault) <= now - fault.detected:
         return True
-    if anomaly.kind is not Kind.LEAK and (watched > _LAST_REVIEW or anomaly.confidence > _CERTAIN):
-        return is_routine and watched < DAY / 2 <= now - anomaly.detected
-    waited, seen = now - anomaly.reviewed, anomaly.reviewed - anomaly.start
+    if fault.kind is not Kind.LEAK and (watched > _LAST_REVIEW or fault.confidence > _CERTAIN):
+        return is_routine and watched < DAY / 2 <= now - fault.detected
+    waited, seen = now - fault.reviewed, fault.reviewed - fault.start
     if is_settled:
-        has_grown = anomaly.size_at(now) > _REVIEW_GROWTH * anomaly.size_at(anomaly.reviewed)
+        has_grown = fault.size_at(now) > _REVIEW_GROWTH * fault.size_at(fault.reviewed)
         return is_routine and (waited >= seen or has_grown)
-    if not anomaly.is_sudden:
+    if not fault.is_sudden:
         return is_routine
-    is_urgent = anomaly.kind is Kind.LEAK and (anomaly.confidence < SURE or seen < _FRESH)
+    is_urgent = fault.kind is Kind.LEAK and (fault.confidence < SURE or seen < _FRESH)
     return waited >= min((_URGENT_SPACING if is_urgent else _REVIEW_SPACING) * seen, DAY)

@@ -8,8 +8,8 @@ import numpy as np
 from models.arrays import Indexes
 from models.clock import DAY
 from models.hydraulics import Solution
-from models.leaks.anomalies import Anomaly
 from models.leaks.areas import PipeGraph
+from models.leaks.faults import Fault
 from models.leaks.linearisation import add_leak
 from models.leaks.reference import ReferenceModel
 
@@ -55,7 +55,7 @@ def search_area(graph: PipeGraph, chances: Mapping[int, float]) -> SearchArea:
     )
 
 
-def is_time_to_send(leak: Anomaly, chance_in_reach: float, now: float) -> bool:
+def is_time_to_send(leak: Fault, chance_in_reach: float, now: float) -> bool:
     days = (now - leak.detected) / DAY
     if leak.is_sudden and chance_in_reach < _HOPELESS:
         return days >= _HOPELESS_WAIT

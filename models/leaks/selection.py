@@ -7,8 +7,8 @@ from scipy.special import chdtri
 
 from models.arrays import Floats, Mask
 from models.clock import DAY
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.bins import Record
+from models.leaks.faults import Fault, Kind
 from models.leaks.noise import whiten
 from models.leaks.onset import Watch
 from models.leaks.reference import HOUR
@@ -44,14 +44,14 @@ def outliers(record: Record, edges: Floats, profile: Floats, watch: Watch) -> Ma
     return is_outlier
 
 
-def with_steady_leaks(record: Record, edges: Floats, anomalies: Iterable[Anomaly], mean_use: float) -> Mask:
+def with_steady_leaks(record: Record, edges: Floats, faults: Iterable[Fault], mean_use: float) -> Mask:
     """The last day of each period, and as far back as no leak was much smaller.
 
     A mean over a wide range of flows would not have the effect of the mean flow.
     """
     ends = edges[np.searchsorted(edges, record.times)] - HOUR / 2
     is_steady = np.ones(len(ends), bool)
-    for leak in anomalies:
+    for leak in faults:
         if leak.kind is Kind.LEAK and leak.is_growing:
             sizes, last = (np.interp(times, leak.times, leak.sizes, left=0.0) for times in (record.times, ends))
             is_near = np.abs(sizes - last) <= max(_STEADY_RANGE * leak.scale, _SMALL_CHANGE * mean_use)

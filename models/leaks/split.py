@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from models.arrays import Floats, Indexes
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.candidates import Candidates
 from models.leaks.evidence import Evidence
+from models.leaks.faults import Fault, Kind
 from models.leaks.fit import Fit
 
 _LEAST_SHARE = 0.15  # of its size, that the first of the two would have
@@ -23,11 +23,11 @@ _MOST_PIPES = 150  # of which every pair is tried
 
 class Split(NamedTuple):
     log_odds: float  # of the later growth being in another pipe, against the same one
-    first: Anomaly  # the known leak, without that growth
-    second: Anomaly
+    first: Fault  # the known leak, without that growth
+    second: Fault
 
 
-def propose_split(fit: Fit, candidates: Candidates, leak: Anomaly, template: Anomaly) -> Split | None:
+def propose_split(fit: Fit, candidates: Candidates, leak: Fault, template: Fault) -> Split | None:
     """The likeliest, to first order. None unless it is a leak that has grown since it was detected."""
     term = fit.terms.get(leak.id)
     if term is None or leak.kind is not Kind.LEAK or not (leak.is_running and leak.is_growing):
@@ -66,7 +66,7 @@ def propose_split(fit: Fit, candidates: Candidates, leak: Anomaly, template: Ano
 class _Pairs:
     """The pipes that come nearest to explaining the whole leak, and the bins with the leak set aside."""
 
-    def __init__(self, fit: Fit, candidates: Candidates, leak: Anomaly) -> None:
+    def __init__(self, fit: Fit, candidates: Candidates, leak: Fault) -> None:
         self._leak, self._term = leak, fit.terms[leak.id]
         self._points = fit.points[self._term.bins]
         self._sizes = np.interp(self._term.knots, leak.times, leak.sizes)

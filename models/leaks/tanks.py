@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.epanet.codes import NodeValue
 from models.hydraulics import Solution
 from models.leaks.areas import PipeGraph

@@ -1,4 +1,4 @@
-"""One anomaly's part in a fit: its effect on the bins, and how uncertain its size, its place and its model are."""
+"""One fault's part in a fit: its effect on the bins, and how uncertain its size, its place and its model are."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.areas import Areas
 from models.leaks.bins import Bin
 from models.leaks.covariance import Prior
+from models.leaks.faults import Fault, Kind
 from models.leaks.linearisation import LEAK_EXPONENT, Linearisation
 from models.leaks.reference import ReferenceModel
 
@@ -57,7 +57,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Mismatch:
-    """The covariance of what an anomaly's model misses, in factors. Written out, it would be megabytes for each."""
+    """The covariance of what a fault's model misses, in factors. Written out, it would be megabytes for each."""
 
     between_bins: Floats
     between_values: Floats
@@ -96,24 +96,24 @@ class Term:
 
 
 def make_term(
-    setup: Setup, all_points: Sequence[Linearisation], anomaly: Anomaly, pressure_factor: Floats | None
+    setup: Setup, all_points: Sequence[Linearisation], fault: Fault, pressure_factor: Floats | None
 ) -> Term | None:
     """None if no bin falls in its time."""
-    bins = setup.bins_of(anomaly.start, anomaly.end)
+    bins = setup.bins_of(fault.start, fault.end)
     if not (points := all_points[bins]):
         return None
-    knots = anomaly.knots(setup.edges)
+    knots = fault.knots(setup.edges)
     interpolation = setup.interpolation(bins, knots)
     factor = np.ones(len(points)) if pressure_factor is None else pressure_factor
-    signature, places = _signatures(anomaly, points, factor)
-    if anomaly.kind is Kind.VALVE:
+    signature, places = _signatures(fault, points, factor)
+    if fault.kind is Kind.VALVE:
         mean, prior_factor, sizes = np.zeros(len(knots)), np.full((len(knots), 1), _VALVE_ERROR), np.ones(len(points))
     else:
-        usual = USUAL_LEAK * setup.model.mean_use if anomaly.kind is Kind.LEAK else USUAL_SHIFT
-        mean, prior_factor = anomaly.size_prior(knots, usual, has_before=bins.start > 0)
+        usual = USUAL_LEAK * setup.model.mean_use if fault.kind is Kind.LEAK else USUAL_SHIFT
+        mean, prior_factor = fault.size_prior(knots, usual, has_before=bins.start > 0)
         left, strengths, _ = np.linalg.svd(prior_factor, full_matrices=False)
         prior_factor = (left * strengths)[:, :_MOST_SIZE_COLUMNS]
-        sizes = interpolation @ np.interp(knots, anomaly.times, anomaly.sizes)
+        sizes = interpolation @ np.interp(knots, fault.times, fault.sizes)
 
     def columns(effects: Floats) -> Floats:
         whole = np.zeros((len(effects), len(all_points), signature.shape[1]))
@@ -130,23 +130,23 @@ def make_term(
         signature=signature,
         size_columns=columns((interpolation @ prior_factor).T[:, :, None] * signature),
         place_columns=columns(places * sizes[:, None]),
-        mismatch=_mismatch(setup, anomaly, points, signature, sizes),
+        mismatch=_mismatch(setup, fault, points, signature, sizes),
     )
 
 
-def _signatures(anomaly: Anomaly, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
+def _signatures(fault: Fault, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
     """The effect of a unit of size, and the ways in which that may be wrong."""
-    if anomaly.kind is Kind.LEAK:
-        return _leak_signatures(anomaly, points, factor)
-    place = anomaly.place
-    if anomaly.kind is Kind.SHIFT:
+    if fault.kind is Kind.LEAK:
+        return _leak_signatures(fault, points, factor)
+    place = fault.place
+    if fault.kind is Kind.SHIFT:
         rows = [point.slopes.by_error[place] for point in points]
     else:
         rows = [it.slopes.by_push[place] * (it.bin.file_flow[place] - it.solved.solution.flow[place]) for it in points]
     return np.array(rows), np.zeros((0, len(rows), len(rows[0])))
 
 
-def _leak_signatures(leak: Anomaly, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
+def _leak_signatures(leak: Fault, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
     """It may be elsewhere along its pipe, be in another pipe, or follow another power of the pressure."""
     others = [] if leak.is_pinned else [pipe for pipe in leak.chances if pipe != leak.place][:_MOST_PLACES]
     pipes = np.array([leak.place, leak.place, *others])
@@ -161,16 +161,16 @@ def _leak_signatures(leak: Anomaly, points: Sequence[Linearisation], factor: Flo
 
 
 def _mismatch(
-    setup: Setup, anomaly: Anomaly, points: Sequence[Linearisation], signature: Floats, sizes: Floats
+    setup: Setup, fault: Fault, points: Sequence[Linearisation], signature: Floats, sizes: Floats
 ) -> Mismatch:
-    """What an anomaly's model misses is taken to be shaped like the noise, and to grow with its effect."""
+    """What a fault's model misses is taken to be shaped like the noise, and to grow with its effect."""
     bins, count = signature.shape
-    if anomaly.kind is Kind.SHIFT:
-        by_bin = signature * anomaly.scale * anomaly.is_erratic
+    if fault.kind is Kind.SHIFT:
+        by_bin = signature * fault.scale * fault.is_erratic
         return Mismatch(between_bins=np.zeros((bins, bins)), between_values=np.zeros((count, count)), by_bin=by_bin)
     effect = signature * sizes[:, None]
     longest = max(points, key=lambda point: len(point.bin.rows))
     noise = setup.prior.noise.of_mean(longest.noise_shapes, _LONG_RUN)
     strength = np.sqrt(np.einsum("bi,ib->b", effect, np.linalg.solve(noise, effect.T)) / count)
-    between_bins = anomaly.mismatch**2 * (np.outer(strength, strength) + np.diag((_BIN_MISMATCH * strength) ** 2))
+    between_bins = fault.mismatch**2 * (np.outer(strength, strength) + np.diag((_BIN_MISMATCH * strength) ** 2))
     return Mismatch(between_bins=between_bins, between_values=noise, by_bin=_BIN_SIZE_ERROR * effect)

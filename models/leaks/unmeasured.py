@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.epanet.codes import LinkKind
 from models.leaks.reference import USE, Load, ReferenceModel, Solved
 

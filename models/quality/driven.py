@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.project import EngineError
 from models.hydraulics import WarningLog, continue_when_unbalanced
 from models.network import Network

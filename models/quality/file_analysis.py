@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats
-from models.boundary_readings import BoundaryReadings
+from models.driven.boundary_readings import BoundaryReadings
 from models.epanet.codes import NodeKind, TimeValue
 from models.errors import InputError, name_some
 from models.hydraulics import report_times

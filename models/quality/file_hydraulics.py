@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import pairwise
 
-from models.boundary_readings import BoundaryReadings
+from models.driven.boundary_readings import BoundaryReadings
 from models.epanet.codes import TimeValue
 from models.errors import name_some
 from models.hydraulics import WarningLog

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Floats
+from models.driven.tanks import Tanks
 from models.epanet.codes import LinkValue, NodeKind, NodeValue, Option
 from models.epanet.project import Project
-from models.epanet.tanks import Tanks
 from models.epanet.transport import EngineTransport, SourceKind, set_bulk_rates, set_source
 from models.quality.chemistry import HOUR, Chemistry, Conditions, WaterQuality
 from models.quality.decay import DAY

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.calibration.choices import Grouping, Method, Objective, Unknown
 from models.errors import InputError, name_some, suggest
+from models.uncertainty.choices import Grouping, Method, Objective, Unknown
 from service.cli.output import JsonOption, print_json, progress, warn
 from service.cli.table_options import StationOption, reads_readings
 from service.files.tables.options import NO_OPTIONS, TableOptions
@@ -17,11 +17,11 @@ from service.plots import check_plot
 
 if TYPE_CHECKING:
     from models.calibration.calibrate import Calibration
-    from models.calibration.parameters import Parameters
     from models.network import Network
     from models.readings import Reading
+    from models.uncertainty.parameters import Parameters
+    from service.documents.hydraulic_fit_file import HydraulicFitFile
     from service.results.calibration import CalibrationReport
-    from service.worker.calibration.fit_file import HydraulicFitFile
 
 
 @reads_readings
@@ -52,10 +52,10 @@ def command(
     from service.cli.calibration_plot import plot_residuals
     from service.cli.calibration_report import print_report
     from service.cli.plant_names import plant_names
+    from service.documents.calibration_reports import calibration_report
+    from service.documents.hydraulic_fit_file import HydraulicFitFile
     from service.files.network import read_network, write_network
     from service.files.readings import read_readings
-    from service.worker.calibration.fit_file import HydraulicFitFile
-    from service.worker.calibration.reports import calibration_report
 
     unknowns, grouping = _unknowns(fit or [Unknown.ROUGHNESS]), _grouping(group_by)
     if use_fit and (fit or save_fit or grouping is not Grouping.DIAMETER):
@@ -108,7 +108,7 @@ def _blaming(network: Path, readings: list[Path]) -> Iterator[None]:
 def _parameters(
     model: "Network", path: Path, unknowns: list[Unknown], grouping: Grouping | Path, encoding: str | None
 ) -> "Parameters":
-    from models.calibration.parameters import Parameters
+    from models.uncertainty.parameters import Parameters
     from service.files.groups import read_groups
 
     try:

@@ -29,10 +29,10 @@ def command(
 ) -> None:
     """Pipe coefficients and node outflows from heads alone, if demand varies symmetrically."""
     from models.symmetry.identify import identify
+    from service.documents.calibration_reports import symmetry_report
     from service.files.network import read_network
     from service.files.readings import read_readings
     from service.files.results import write_readings
-    from service.worker.calibration.reports import symmetry_report
 
     check_outputs([out], [network, *readings])
     model = read_network(network, table_options.encoding, warn=warn)

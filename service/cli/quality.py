@@ -60,9 +60,9 @@ def command(
     from service.cli.plant_names import plant_names
     from service.cli.quality_report import report
     from service.cli.quality_text import print_report
+    from service.documents.quality_fit_file import QualityFitFile
     from service.files.network import read_network
     from service.files.readings import read_readings
-    from service.worker.quality.fit_file import QualityFitFile
 
     limits = _limits(min_chlorine, max_tthm, min_dose)
     given_dose = given_temperature = None

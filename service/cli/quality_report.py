@@ -15,9 +15,9 @@ from models.quality.flows import tank_nodes
 from models.quality.graph import FlowGraph
 from models.quality.pausable import finish
 from models.quality.stored_run import SteadyRun
+from service.documents import quality_reports as reports
 from service.results import quality as parts
 from service.results.documents import Part
-from service.worker.quality import reports
 
 _MOST_PATHS = 5  # the rest seldom carry much
 _SAME_AGE = 60.0  # s

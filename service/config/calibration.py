@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from models.calibration.choices import Grouping, Unknown
+from models.uncertainty.choices import Grouping, Unknown
 from service.config.base import Duration, OneOrMore, RelativePath, Section
 
 

@@ -15,8 +15,8 @@ from models.design.prices import Catalog, CostLaw, Prices
 from models.design.problem import LoadCase, SizingProblem
 from models.epanet.codes import LinkKind, Option
 from models.epanet.controls import Controls
-from models.epanet.export import with_parallels
 from models.errors import InputError, name_some, suggest
+from models.export import with_parallels
 from models.network import Network
 from service.design.request import BASE_CASE, CaseSettings, DesignLimits, DesignRequest
 from service.units import Dimension, parse_quantity

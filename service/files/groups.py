@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from models.calibration.parameters import GroupTable
 from models.errors import InputError
 from models.network import Network
+from models.uncertainty.parameters import GroupTable
 from service.files.ids import Ids
 from service.files.tables.cells import Column, as_text, folded
 from service.files.tables.options import NO_OPTIONS, TableOptions

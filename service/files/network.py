@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-from models.epanet.export import for_plain_epanet
 from models.epanet.lines import LONGEST_ID
 from models.errors import InputError, name_some
+from models.export import for_plain_epanet
 from models.network import Network
 from service.files.encodings import marked_encoding, unmarked_encoding
 from service.files.text import decode, display_name, read_text

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from models.calibration.choices import Unknown
+from models.uncertainty.choices import Unknown
 from service.results.documents import Document, Part, Question
 
 HISTORY_RECORDS = "calibration"

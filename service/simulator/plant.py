@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries, DrivenProject
 from models.clock import DAY, WEEK
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import LinkKind, NodeKind, NodeValue, TimeValue
 from models.hydraulics import Solution, continue_when_unbalanced, cut_off, simulate
 from models.quality.chemistry import Conditions

@@ -19,7 +19,7 @@ from service.results.hydraulics import NETWORK_STATE_KEY
 from service.results.messages import StageEnded, StageStarted, WorkerUnavailable
 from service.store.database import StorageError, Store
 from service.store.latest import Result
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.network_file import parse_checked, signature
 from service.worker.stage import Context, LiveModel, Stage
 from service.worker.stages import STAGES

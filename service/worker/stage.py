@@ -6,16 +6,16 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
-from models.calibration.parameters import Parameters
-from models.epanet.file_run import RunState
-from models.estimation.belief import Belief
+from models.driven.boundaries import Boundaries
+from models.driven.file_run import RunState
 from models.estimation.estimate import StateEstimate
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Variances
 from models.estimation.sensor_watch import Shift
 from models.hydraulics import Solution
 from models.network import Network
+from models.uncertainty.belief import Belief
+from models.uncertainty.parameters import Parameters
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Variances
 from service.config.model import ModelConfig
 from service.config.station import Config
 from service.events import Event
@@ -23,10 +23,10 @@ from service.results.documents import Document, Question
 from service.results.hydraulics import SensorCondition
 from service.store.database import Store
 from service.worker import unknowns
-from service.worker.boundary_ranges import Range, boundary_ranges
-from service.worker.failures import SensorFailures
-from service.worker.history import History
-from service.worker.measurements import Measurements
+from service.worker.inputs.failures import SensorFailures
+from service.worker.inputs.history import History
+from service.worker.inputs.measurements import Measurements
+from service.worker.inputs.ranges import Range, boundary_ranges
 
 
 @dataclass
@@ -64,8 +64,8 @@ class LiveModel:
         return unknowns.parameters(self.settings, self.original)
 
     @cached_property
-    def errors(self) -> LastingErrors:
-        return unknowns.lasting_errors(self.settings, self.parameters)
+    def errors(self) -> StaticErrors:
+        return unknowns.static_errors(self.settings, self.parameters)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:

@@ -1,13 +1,13 @@
 """What the worker estimates, as `[model]` and the network file determine it."""
 
-from models.calibration.choices import Grouping, Unknown
-from models.calibration.parameters import Parameters
 from models.errors import InputError
-from models.estimation.allowances import parameters_alone, with_allowances
-from models.estimation.districts import Districts
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import Sensor, SensorKind, Sensors
 from models.network import Network
+from models.observation.districts import Districts
+from models.observation.sensors import Sensor, SensorKind, Sensors
+from models.uncertainty.allowances import parameters_alone, with_allowances
+from models.uncertainty.choices import Grouping, Unknown
+from models.uncertainty.parameters import Parameters
+from models.uncertainty.static_errors import StaticErrors
 from service.config.model import ModelConfig
 from service.files.groups import read_groups
 
@@ -45,7 +45,7 @@ def sensor_tags(settings: ModelConfig, network: Network) -> dict[Sensor, tuple[s
     return tags
 
 
-def lasting_errors(settings: ModelConfig, parameters: Parameters) -> LastingErrors:
+def static_errors(settings: ModelConfig, parameters: Parameters) -> StaticErrors:
     network = parameters.network
     sensors = Sensors(network, sensor_tags(settings, network))
     bare = parameters_alone(parameters, sensors, Districts.of(network, sensors.metered_links))

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from models.boundaries import Boundaries, DrivenProject
-from models.boundary_readings import BoundaryReadings
 from models.design.loading import LoadedNetwork
 from models.design.prices import Catalog
 from models.design.problem import LoadCase, SizingProblem
+from models.driven.boundaries import Boundaries, DrivenProject
+from models.driven.boundary_readings import BoundaryReadings
 from models.hydraulics import Solution
 from models.quality.file_analysis import analyse_file
 from models.quality.pausable import finish

@@ -3,12 +3,12 @@
 import numpy as np
 
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Unknown
-from models.calibration.parameters import Parameters
 from models.epanet.codes import LinkValue, Option, TimeValue
 from models.hydraulics import simulate
 from models.network import Network
 from models.readings import Quantity, Reading
+from models.uncertainty.choices import Grouping, Unknown
+from models.uncertainty.parameters import Parameters
 from service.files.network import read_network
 
 L_TOWN_PRESSURES = [

@@ -9,8 +9,8 @@ from controllers.guard import Bound, Reason
 from controllers.leakage import Unknown as UnknownLeakage
 from controllers.modes import Mode
 from controllers.signals import Fault, Limit, Symptom
-from models.calibration.choices import Unknown
 from models.quality.definitions import DoseBound, MonitorTrouble, RateOrigin
+from models.uncertainty.choices import Unknown
 from service.alarms.definition import Priority
 from service.control.zones.event_log import ModeReason
 from service.control.zones.operator_settings import Override

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.boundaries import Boundaries, DrivenProject
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Unknown
 from models.calibration.fit import Options
-from models.calibration.parameters import Parameters
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import NodeValue
+from models.uncertainty.choices import Grouping, Unknown
+from models.uncertainty.parameters import Parameters
 from service.config.load import load_config
 from service.replay.history import read_history
 from service.replay.model import model_replay

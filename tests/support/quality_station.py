@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from models.boundaries import Boundaries
 from models.clock import WEEK
+from models.driven.boundaries import Boundaries
 from models.quality.chemistry import Conditions, TransportStep, WaterQuality
 from models.quality.driven import DrivenFlows
 from models.quality.live import LiveQuality

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue, Option
 from models.hydraulics import Solution, continue_when_unbalanced
 from models.network import Network

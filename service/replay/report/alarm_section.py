@@ -7,8 +7,8 @@ from typing import Any
 
 from controllers.settings import DAY
 from service.alarms.definition import Priority
-from service.replay.report.markup import Content, Markup, prose, table, tag
 from service.replay.report.words import Words, significant
+from service.report.markup import Content, Markup, prose, table, tag
 
 Episode = dict[str, Any]  # as `replay --json` gives it
 

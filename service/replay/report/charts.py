@@ -9,9 +9,9 @@ from statistics import median
 from typing import Literal
 
 from controllers.settings import DAY, HOUR
-from service.replay.report.markup import Content, Markup, tag
 from service.replay.report.series import Envelope
 from service.replay.report.words import Words, number
+from service.report.markup import Content, Markup, tag
 
 Point = tuple[float, float]
 Style = Literal["recorded", "computed", "reference"]

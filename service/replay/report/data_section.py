@@ -2,9 +2,9 @@
 
 from service.replay.report.charts import Axis, gap_bar
 from service.replay.report.coverage import TagCoverage
-from service.replay.report.markup import Content, Markup, table, tag
 from service.replay.report.record import ReportRecord
 from service.replay.report.words import UNKNOWN, Words, number, percent
+from service.report.markup import Content, Markup, table, tag
 
 _MOST_TAGS = 16
 _WORST_TAGS = 8  # that are shown of a longer list

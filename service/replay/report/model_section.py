@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from service.config.station import Config
 from service.replay.report.charts import Axis, chart, envelope_layers, interval_bar, value_axis, values_of
-from service.replay.report.markup import Content, Markup, key_figure, prose, table, tag
 from service.replay.report.model_record import ModelRecord, SensorRecord
 from service.replay.report.network_map import NetworkMap
 from service.replay.report.words import UNKNOWN, Words, flow, percent, pressure, significant
+from service.report.markup import Content, Markup, key_figure, prose, table, tag
 from service.results.calibration import ParameterReport
 from service.results.hydraulics import SensorCondition
 from service.results.leaks import OPEN_STATES, Leak, LeakKind, LeakState

@@ -9,8 +9,8 @@ from models.arrays import Floats
 from models.epanet.codes import LinkKind, NodeKind
 from models.epanet.vertices import link_vertices
 from models.network import Network
-from service.replay.report.markup import Content, Markup, tag
 from service.replay.report.words import Words
+from service.report.markup import Content, Markup, tag
 from service.results.leaks import Leak
 
 _SIZE = 2000  # of the longer side, in the drawing's own whole numbers

@@ -11,12 +11,12 @@ from service.files.writing import write_text
 from service.replay.report.alarm_section import alarm_section
 from service.replay.report.charts import time_axis
 from service.replay.report.data_section import data_section
-from service.replay.report.markup import Content, Markup, joined, tag
 from service.replay.report.model_section import ModelSection
 from service.replay.report.record import ReportRecord
 from service.replay.report.words import LANGUAGES, Words
 from service.replay.report.zone_charts import ReportedZone
 from service.replay.report.zone_section import zone_headline, zone_section
+from service.report.markup import Content, Markup, joined, tag
 
 _STYLE = Path(__file__).with_name("report.css")
 _HEAD = Markup(

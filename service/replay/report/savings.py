@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from controllers.leakage import Unknown
-from service.replay.report.markup import Content, Markup, key_figure, table, tag
 from service.replay.report.words import Words, flow, number, percent, significant
 from service.replay.report.zone_charts import ReportedZone
+from service.report.markup import Content, Markup, key_figure, table, tag
 from service.results.leakage import Leakage, LeakageFigures
 
 _OTHER_LEAKAGE_SHARES = (0.05, 0.30)  # a tight network's, and a poor one's

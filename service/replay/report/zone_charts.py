@@ -8,9 +8,9 @@ import numpy as np
 
 from service.config.zones import ZoneConfig
 from service.replay.report.charts import Axis, Layer, Style, chart, envelope_layers, value_axis, values_of
-from service.replay.report.markup import Markup
 from service.replay.report.words import Words, unit_name
 from service.replay.report.zone_record import DAY_SLOTS, Comparison, EndPointRecord, Pressures, ZoneRecord
+from service.report.markup import Markup
 from service.units import Unit
 
 _LEAST_PRESSURE_SPAN = 4.0  # m, so that noise does not look like an event

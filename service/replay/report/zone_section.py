@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from controllers.settings import DAY
 from service.replay.report.charts import Axis
 from service.replay.report.limits import ROOM, SuggestedLimits, suggest_limits
-from service.replay.report.markup import Content, Markup, key_figure, prose, table, tag
 from service.replay.report.savings import savings_figure, savings_part
 from service.replay.report.words import UNKNOWN, Words, percent, pressure
 from service.replay.report.zone_charts import (
@@ -16,6 +15,7 @@ from service.replay.report.zone_charts import (
     outlet_chart,
 )
 from service.replay.report.zone_record import UNDER_TARGET, Pressures
+from service.report.markup import Content, Markup, key_figure, prose, table, tag
 from service.units import Unit
 
 _NOTABLE_SHARE = 0.01  # of the time at a limit

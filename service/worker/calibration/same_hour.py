@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 from models.readings import WHOLE_NETWORK, Quantity, Reading
 from models.symmetry.identify import identify
+from service.documents.calibration_reports import symmetry_report
 from service.results.calibration import Identify, SymmetryReport
-from service.worker.calibration.reports import symmetry_report
-from service.worker.history import History
+from service.worker.inputs.history import History
 
 _USED = (Quantity.HEAD, Quantity.LEVEL, Quantity.PRESSURE, Quantity.FLOW)
 

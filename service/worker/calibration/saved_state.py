@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Floats
-from models.calibration.choices import Unknown
-from models.calibration.parameters import Parameters, by_diameter
-from models.estimation.belief import Belief
-from models.estimation.lasting_errors import LastingErrors
+from models.uncertainty.belief import Belief
+from models.uncertainty.choices import Unknown
+from models.uncertainty.parameters import Parameters, by_diameter
+from models.uncertainty.static_errors import StaticErrors
 from service.results.calibration import CalibrationSummary
 from service.store.latest import State
 
@@ -36,7 +36,7 @@ def identity(parameters: Parameters) -> str:
     return _identity(items, parameters.network.fingerprint)
 
 
-def save(state: State, errors: LastingErrors, saved: SavedState) -> None:
+def save(state: State, errors: StaticErrors, saved: SavedState) -> None:
     belief, count = saved.belief, len(errors.parameters)
     covariance = belief.root[:count] @ belief.root[:count].T
     stored = {
@@ -56,7 +56,7 @@ def save(state: State, errors: LastingErrors, saved: SavedState) -> None:
     state.save(_KEY, identity(errors.parameters), stored)
 
 
-def load(state: State, errors: LastingErrors) -> SavedState | None:
+def load(state: State, errors: StaticErrors) -> SavedState | None:
     """If the sensors have changed, or an earlier release saved it, only the parameters carry over."""
     for stored_as, places in known_identities(errors.parameters).items():
         if stored := state.load(_KEY, stored_as):
@@ -105,7 +105,7 @@ def _identity(items: list[tuple[Unknown, str, list[int]]], fingerprint: str) -> 
     return fingerprint + hashlib.sha256(f"[{described}]".encode()).hexdigest()[:16]
 
 
-def _whole_belief(stored: dict[str, Any], errors: LastingErrors) -> Belief | None:
+def _whole_belief(stored: dict[str, Any], errors: StaticErrors) -> Belief | None:
     if (whole := stored.get("errors")) is None or whole["layout"] != _layout(errors):
         return None
     return Belief(
@@ -115,7 +115,7 @@ def _whole_belief(stored: dict[str, Any], errors: LastingErrors) -> Belief | Non
     )
 
 
-def _belief_of_parameters(stored: dict[str, Any], errors: LastingErrors, places: list[int]) -> Belief:
+def _belief_of_parameters(stored: dict[str, Any], errors: StaticErrors, places: list[int]) -> Belief:
     mean, root = np.zeros(len(errors)), np.array(stored["root"], float)[places]
     mean[errors.parts.parameters] = np.array(stored["mean"], float)[places]
     covariance = root @ root.T + np.diag((_UNKNOWN_CONTEXT * errors.parameters.deviation) ** 2)
@@ -124,7 +124,7 @@ def _belief_of_parameters(stored: dict[str, Any], errors: LastingErrors, places:
     return Belief(mean=mean, information=information, prior_deviations=errors.first_deviations)
 
 
-def _layout(errors: LastingErrors) -> str:
+def _layout(errors: StaticErrors) -> str:
     """Of all that gives the vector its meaning, beside the network file and the groups."""
     sensors = [(int(sensor.kind), sensor.place) for sensor in errors.sensors.items]
     sizes = [part.stop for part in errors.parts]

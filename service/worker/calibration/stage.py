@@ -1,4 +1,4 @@
-"""The worker's calibration: a Kalman filter over the lasting errors, whose parameters are adopted only on evidence."""
+"""The worker's calibration: a Kalman filter over the static errors, whose parameters are adopted only on evidence."""
 
 import math
 from dataclasses import replace
@@ -9,8 +9,8 @@ import numpy as np
 from models.arrays import Floats, Indexes
 from models.clock import DAY, WEEK
 from models.errors import InputError
-from models.estimation.belief import Belief
 from models.estimation.sensor_watch import Shift
+from models.uncertainty.belief import Belief
 from service.events import Event, Severity
 from service.results.calibration import (
     HISTORY_RECORDS,

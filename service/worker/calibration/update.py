@@ -11,12 +11,12 @@ from models.calibration.forward import Forward, Outcome, Tangent
 from models.calibration.joint_fit import JointSearch
 from models.calibration.observations import Observations
 from models.clock import DAY
-from models.estimation.belief import Belief
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.passing_errors import Variances
-from models.estimation.sensors import SensorKind
+from models.observation.sensors import SensorKind
+from models.uncertainty.belief import Belief
+from models.uncertainty.static_errors import StaticErrors
+from models.uncertainty.varying_errors import Variances
+from service.documents.calibration_reports import calibration_report
 from service.results.calibration import CalibrationReport, Trial
-from service.worker.calibration.reports import calibration_report
 
 _ACCURACY = 1e-4  # of the engine
 _HELD_BACK = 4  # the newest quarter of the moments
@@ -43,7 +43,7 @@ class Update:
     fitted_moments: int
 
 
-def drift_variances(errors: LastingErrors, elapsed: float, *, has_leak_changed: bool) -> Floats:
+def drift_variances(errors: StaticErrors, elapsed: float, *, has_leak_changed: bool) -> Floats:
     """When a leak is found or repaired, what had been learned of the leakage is out by as much."""
     drifts = _PARAMETER_DRIFT, _FRICTION_DRIFT, _DEMAND_DRIFT, _LEAKAGE_DRIFT, _DEVICE_DRIFT, _SENSOR_DRIFT
     variances = np.zeros(len(errors))
@@ -56,7 +56,7 @@ def drift_variances(errors: LastingErrors, elapsed: float, *, has_leak_changed: 
 class Updater:
     """It holds an engine project until it is closed."""
 
-    def __init__(self, errors: LastingErrors) -> None:
+    def __init__(self, errors: StaticErrors) -> None:
         self._errors = errors
         self._forward = Forward(errors, _ACCURACY)
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
 from models.calibration.observations import Observations
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.epanet.codes import NodeKind
 from models.estimation.change_candidates import NO_CHANGE
 from models.estimation.estimate import StateEstimate
 from service.store.series import MEAN_SPAN
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.stage import LiveModel
 
 FEWEST_MOMENTS = 8

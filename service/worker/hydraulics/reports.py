@@ -9,11 +9,11 @@ from models.arrays import Floats
 from models.calibration.diagnostics import COVERAGE
 from models.epanet.codes import LinkKind, NodeKind
 from models.errors import name_some
-from models.estimation.belief import Belief
 from models.estimation.estimate import StateEstimate
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import SensorKind
 from models.hydraulics import explain_warning
+from models.observation.sensors import SensorKind
+from models.uncertainty.belief import Belief
+from models.uncertainty.static_errors import StaticErrors
 from service.results.documents import column
 from service.results.hydraulics import (
     District,
@@ -25,7 +25,7 @@ from service.results.hydraulics import (
     SensorReading,
     UnexpectedOutflow,
 )
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.stage import Context, LiveModel
 
 _MOST_MISFIT = 2.0  # m
@@ -35,7 +35,7 @@ _FLOW_DECIMALS = 8  # of m³/s
 _COLUMNS = ("head_m", "pressure_m", "demand_m3_s", "flow_m3_s", "velocity_m_s", "is_open", "roughness")
 
 
-def layout(errors: LastingErrors) -> NetworkLayout:
+def layout(errors: StaticErrors) -> NetworkLayout:
     network = errors.parameters.network
     places = np.full(len(errors.districts), -1)
     places[errors.served_districts] = np.arange(len(errors.served_districts))

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.boundaries import Boundaries
-from models.calibration.choices import Unknown
+from models.driven.boundaries import Boundaries
 from models.errors import InputError
 from models.estimation.comparison import Readings
 from models.estimation.estimator import Estimator
 from models.estimation.sensor_watch import SensorWatch
+from models.uncertainty.choices import Unknown
 from service.results.hydraulics import CalibratedNetwork
-from service.worker.hydraulics.gaps import GapFiller
 from service.worker.hydraulics.reports import StateReports, layout
+from service.worker.inputs.gaps import GapFiller
 from service.worker.network_file import check_valve_units
 from service.worker.stage import Context, LiveModel, Stage
 

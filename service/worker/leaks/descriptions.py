@@ -1,4 +1,4 @@
-"""An anomaly as people read it: by ids and districts, with its search area, its flow and the water that it has lost."""
+"""A fault as people read it: by ids and districts, with its search area, its flow and the water that it has lost."""
 
 import math
 from collections.abc import Mapping
@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.arrays import Mask
-from models.estimation.districts import Districts
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.areas import PipeGraph
 from models.leaks.detector import Detector
+from models.leaks.faults import Fault, Kind
 from models.leaks.proposals import LEAST_SHIFT
 from models.leaks.reference import HOUR
 from models.leaks.schedule import is_confirmed
 from models.leaks.search_area import REACH, best_logger, search_area
+from models.observation.districts import Districts
 from service.results.leaks import FlowAt, Leak, LeakKind, LeakState, PipeChance, SearchArea, ShiftedReading
 
 _MOST_PIPES = 500  # of a search area that are listed
@@ -30,10 +30,10 @@ Facts = dict[str, object]  # fields of a Leak
 
 def shifted_readings(detector: Detector) -> list[ShiftedReading]:
     """Each once, since its first shift. One that has shifted back again is left out."""
-    by_place: dict[int, list[Anomaly]] = {}
-    for anomaly in detector.anomalies:
-        if anomaly.kind is Kind.SHIFT and anomaly.is_running and anomaly.sizes and is_confirmed(anomaly):
-            by_place.setdefault(anomaly.place, []).append(anomaly)
+    by_place: dict[int, list[Fault]] = {}
+    for fault in detector.faults:
+        if fault.kind is Kind.SHIFT and fault.is_running and fault.sizes and is_confirmed(fault):
+            by_place.setdefault(fault.place, []).append(fault)
     readings = []
     for place, shifts in by_place.items():
         is_off = abs(sum(it.sizes[-1] for it in shifts)) >= LEAST_SHIFT
@@ -52,10 +52,10 @@ class Descriptions:
         # Junctions are numbered first, so a pipe from a source is in its junction's district.
         self._district_of_link = districts.of_node[np.minimum(self._network.start, self._network.end)]
 
-    def kind(self, anomaly: Anomaly) -> LeakKind:
-        if anomaly.kind is Kind.LEAK:
-            return LeakKind.GROWING if anomaly.has_risen else LeakKind.BURST
-        return LeakKind.SHUT_VALVE if self._detector.model.is_open_in_file[anomaly.place] else LeakKind.OPEN_VALVE
+    def kind(self, fault: Fault) -> LeakKind:
+        if fault.kind is Kind.LEAK:
+            return LeakKind.GROWING if fault.has_risen else LeakKind.BURST
+        return LeakKind.SHUT_VALVE if self._detector.model.is_open_in_file[fault.place] else LeakKind.OPEN_VALVE
 
     def place(self, chances: Mapping[int, float], *, is_certain: bool = False) -> Facts:
         network, detector, area = self._network, self._detector, search_area(self._graph, chances)
@@ -83,13 +83,13 @@ class Descriptions:
             "area": search,
         }
 
-    def flows(self, anomaly: Anomaly, now: float) -> Facts:
-        if anomaly.kind is Kind.VALVE or not anomaly.flows:
+    def flows(self, fault: Fault, now: float) -> Facts:
+        if fault.kind is Kind.VALVE or not fault.flows:
             return dict.fromkeys(("flow_m3_s", "flow_low_m3_s", "flow_high_m3_s", "lost_m3"))
-        last = min(now, anomaly.end)
-        times = [anomaly.times[0], *(time for time in anomaly.times[1:] if time < last - _SPACING), last]
-        flows = np.interp(times, anomaly.times, anomaly.flows).clip(min=0).tolist()
-        error = 2 * math.hypot(anomaly.size_deviation, _SIZE_ERROR * flows[-1])
+        last = min(now, fault.end)
+        times = [fault.times[0], *(time for time in fault.times[1:] if time < last - _SPACING), last]
+        flows = np.interp(times, fault.times, fault.flows).clip(min=0).tolist()
+        error = 2 * math.hypot(fault.size_deviation, _SIZE_ERROR * flows[-1])
         return {
             "flow_m3_s": round(flows[-1], 6),
             "flow_low_m3_s": round(max(flows[-1] - error, 0.0), 6),
@@ -98,13 +98,13 @@ class Descriptions:
             "flows": [FlowAt(time=time, flow_m3_s=round(flow, 6)) for time, flow in zip(times, flows, strict=True)],
         }
 
-    def anomaly_of(self, leak: Leak) -> Anomaly | None:
+    def fault_of(self, leak: Leak) -> Fault | None:
         """The way back, for a detector that starts afresh. None if its pipe has left the file."""
         indexes = self._network.link_indexes
         if leak.pipe not in indexes:
             return None
         flows = tuple(it.flow_m3_s for it in leak.flows)
-        return Anomaly(
+        return Fault(
             id=leak.id,
             kind=Kind.VALVE if leak.is_valve else Kind.LEAK,
             place=indexes[leak.pipe],

@@ -8,10 +8,10 @@ import numpy as np
 
 from models.arrays import Floats
 from models.epanet.codes import NodeKind
-from models.estimation.districts import Districts
 from models.hydraulics import Solution
 from models.leaks.hours import mean_of_known
 from models.network import Network
+from models.observation.districts import Districts
 from service.results.leaks import Night, NightFlows
 
 _NIGHT_HOURS = range(2, 5)  # on the station's clock

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.hydraulics import continue_when_unbalanced
 from models.leaks.reference import HOUR, Sensors
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.stage import LiveModel
 
 _SHORT_STEP = 300.0  # s between moments, where the model runs at least that often

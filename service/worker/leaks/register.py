@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from models.errors import InputError
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.detector import Detector
+from models.leaks.faults import Fault, Kind
 from models.leaks.reference import HOUR
 from models.leaks.schedule import SURE, is_confirmed
 from models.leaks.search_area import is_time_to_send
@@ -27,44 +27,44 @@ class LeakRegister:
         self.leaks: dict[int, Leak] = {}
 
     def update(self, now: float) -> list[Event]:
-        """Follow the detector's anomalies. Call it after every hour."""
+        """Follow the detector's faults. Call it after every hour."""
         detector, events = self._detector, []
-        anomalies = {it.id: it for it in (*detector.draws, *detector.anomalies) if it.kind is not Kind.SHIFT}
+        faults = {it.id: it for it in (*detector.draws, *detector.faults) if it.kind is not Kind.SHIFT}
         for number, leak in list(self.leaks.items()):
-            if number not in anomalies and leak.state is LeakState.SUSPECTED:
+            if number not in faults and leak.state is LeakState.SUSPECTED:
                 del self.leaks[number]
-            elif number not in anomalies and leak.state in OPEN_STATES:
+            elif number not in faults and leak.state in OPEN_STATES:
                 self.leaks[number] = leak.model_copy(update={"state": LeakState.FALSE, "ended_at": now})
                 events.append(event_of("leak_withdrawn", self.leaks[number], now))
-        for number, anomaly in anomalies.items():
+        for number, fault in faults.items():
             before = self.leaks.get(number)
-            if anomaly.is_running if before is None else before.state is not LeakState.REPAIRED:
-                events += self._follow(anomaly, before, now)
-        for number in sorted(self.leaks.keys() - anomalies.keys())[:-_MOST_CLOSED]:
+            if fault.is_running if before is None else before.state is not LeakState.REPAIRED:
+                events += self._follow(fault, before, now)
+        for number in sorted(self.leaks.keys() - faults.keys())[:-_MOST_CLOSED]:
             del self.leaks[number]
-        self._placed = {number: chances for number, chances in self._placed.items() if number in anomalies}
+        self._placed = {number: chances for number, chances in self._placed.items() if number in faults}
         self._tell_detector()
         return events
 
     def restore(self, leaks: list[Leak]) -> None:
         """Open ones that the detector does not know, as after a change of the file or the sensors, are put into it."""
         self.leaks = {leak.id: leak for leak in leaks}
-        detector, known = self._detector, {it.id for it in self._detector.anomalies}
+        detector, known = self._detector, {it.id for it in self._detector.faults}
         detector.last_id = max([detector.last_id, *self.leaks])
         for leak in leaks:
             if leak.id in known or leak.state not in OPEN_STATES:
                 continue
-            anomaly = self._descriptions.anomaly_of(leak)
+            fault = self._descriptions.fault_of(leak)
             # A file that now has the valve as it is needs no correction.
-            if anomaly is not None and (not leak.is_valve or self._descriptions.kind(anomaly) is leak.kind):
-                detector.anomalies.append(anomaly)
-        self._placed = {it.id: it.chances for it in detector.anomalies}
+            if fault is not None and (not leak.is_valve or self._descriptions.kind(fault) is leak.kind):
+                detector.faults.append(fault)
+        self._placed = {it.id: it.chances for it in detector.faults}
         self._tell_detector()
 
     def mark(self, number: int, state: LeakState, pipe: str | None, actor: str, now: float) -> Leak:
         leak, detector = self.leaks[number], self._detector
-        anomaly = next((it for it in detector.anomalies if it.id == number), None)
-        if anomaly is None or not anomaly.is_running:
+        fault = next((it for it in detector.faults if it.id == number), None)
+        if fault is None or not fault.is_running:
             raise InputError(
                 f"leak {number} is closed",
                 cure="If it still runs, it will be reported as a new one.",
@@ -75,21 +75,21 @@ class LeakRegister:
         if pipe is not None:
             link = self._marked_link(leak, state, pipe)
             detector.revise(
-                replace(anomaly, place=link, position=0.5, pressure=None, chances={link: 1.0}, is_pinned=True)
+                replace(fault, place=link, position=0.5, pressure=None, chances={link: 1.0}, is_pinned=True)
             )
             update |= self._descriptions.place({link: 1.0}, is_certain=True)
         if state is LeakState.REPAIRED:
-            detector.revise(replace(anomaly, end=max(now // HOUR * HOUR, anomaly.start + HOUR)))
+            detector.revise(replace(fault, end=max(now // HOUR * HOUR, fault.start + HOUR)))
         self.leaks[number] = leak.model_copy(update=update)
         self._tell_detector()
         return self.leaks[number]
 
-    def is_modelled(self, anomaly: Anomaly) -> bool:
+    def is_modelled(self, fault: Fault) -> bool:
         """Whether it belongs in the live model."""
-        leak = self.leaks.get(anomaly.id)
-        if leak is None or not anomaly.is_running:
+        leak = self.leaks.get(fault.id)
+        if leak is None or not fault.is_running:
             return False
-        return leak.state in OPEN_STATES or (leak.state is LeakState.SUSPECTED and anomaly.confidence > _LIKELY)
+        return leak.state in OPEN_STATES or (leak.state is LeakState.SUSPECTED and fault.confidence > _LIKELY)
 
     def _marked_link(self, leak: Leak, state: LeakState, name: str) -> int:
         if state is not LeakState.FOUND:
@@ -105,40 +105,40 @@ class LeakRegister:
         waiting = (LeakState.SUSPECTED, LeakState.DETECTED)
         self._detector.settled = {it.id for it in self.leaks.values() if it.state not in waiting}
 
-    def _follow(self, anomaly: Anomaly, before: Leak | None, now: float) -> list[Event]:
-        leak = self._described(anomaly, before, now)
+    def _follow(self, fault: Fault, before: Leak | None, now: float) -> list[Event]:
+        leak = self._described(fault, before, now)
         if before is not None and before.state is LeakState.FALSE:
             has_grown = (leak.flow_m3_s or 0.0) > _REOPENING_GROWTH * (before.flow_m3_s or math.inf)
-            if not (anomaly.is_running and has_grown):
+            if not (fault.is_running and has_grown):
                 return []
             leak = leak.model_copy(update={"state": LeakState.SUSPECTED, "marked_by": None, "ended_at": None})
         events = []
-        if not anomaly.is_running:
+        if not fault.is_running:
             if leak.state is LeakState.SUSPECTED:
                 del self.leaks[leak.id]
                 return []
-            leak = leak.model_copy(update={"state": LeakState.REPAIRED, "ended_at": anomaly.end, "marked_by": None})
+            leak = leak.model_copy(update={"state": LeakState.REPAIRED, "ended_at": fault.end, "marked_by": None})
             events.append(event_of("valve_restored" if leak.is_valve else "leak_ended", leak, now))
-        is_sure = anomaly.confidence >= SURE and is_confirmed(anomaly)
-        if leak.state is LeakState.SUSPECTED and is_sure and not self._detector.has_stopped(anomaly):
+        is_sure = fault.confidence >= SURE and is_confirmed(fault)
+        if leak.state is LeakState.SUSPECTED and is_sure and not self._detector.has_stopped(fault):
             leak = leak.model_copy(update={"state": LeakState.DETECTED, "detected_at": now})
             events.append(event_of("valve_detected" if leak.is_valve else "leak_detected", leak, now))
-        is_narrow = leak.is_valve or is_time_to_send(anomaly, leak.area.probability_within_300_m, now)
-        is_worth_a_visit = is_narrow and anomaly.confidence > _LIKELY
-        if leak.state is LeakState.DETECTED and is_worth_a_visit and not self._detector.has_stopped(anomaly):
+        is_narrow = leak.is_valve or is_time_to_send(fault, leak.area.probability_within_300_m, now)
+        is_worth_a_visit = is_narrow and fault.confidence > _LIKELY
+        if leak.state is LeakState.DETECTED and is_worth_a_visit and not self._detector.has_stopped(fault):
             leak = leak.model_copy(update={"state": LeakState.LOCATED, "located_at": now})
             events += [] if leak.is_valve else [event_of("leak_located", leak, now)]
         self.leaks[leak.id] = leak
         return events
 
-    def _described(self, anomaly: Anomaly, before: Leak | None, now: float) -> Leak:
-        facts: Facts = dict(before) if before else {"id": anomaly.id, "state": LeakState.SUSPECTED, "detected_at": now}
-        if before is None or self._placed.get(anomaly.id) is not anomaly.chances:
-            facts |= self._descriptions.place(anomaly.chances or {anomaly.place: 1.0}, is_certain=anomaly.is_pinned)
-            self._placed[anomaly.id] = anomaly.chances
-        facts |= self._descriptions.flows(anomaly, now)
+    def _described(self, fault: Fault, before: Leak | None, now: float) -> Leak:
+        facts: Facts = dict(before) if before else {"id": fault.id, "state": LeakState.SUSPECTED, "detected_at": now}
+        if before is None or self._placed.get(fault.id) is not fault.chances:
+            facts |= self._descriptions.place(fault.chances or {fault.place: 1.0}, is_certain=fault.is_pinned)
+            self._placed[fault.id] = fault.chances
+        facts |= self._descriptions.flows(fault, now)
         if facts["state"] is LeakState.SUSPECTED:  # after that, another kind would be another alarm
-            facts["kind"] = self._descriptions.kind(anomaly)
-        facts["confidence"] = round(anomaly.confidence, 3)
-        facts["started_at"] = anomaly.start if math.isfinite(anomaly.start) else None
+            facts["kind"] = self._descriptions.kind(fault)
+        facts["confidence"] = round(fault.confidence, 3)
+        facts["started_at"] = fault.start if math.isfinite(fault.start) else None
         return Leak.model_validate(facts)

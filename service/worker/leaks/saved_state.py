@@ -7,9 +7,9 @@ import numpy as np
 
 from models.arrays import Floats
 from models.clock import DAY
-from models.leaks.anomalies import Anomaly, Kind
 from models.leaks.covariance import Prior, Scales
 from models.leaks.detector import RECORD_LENGTH, Detector
+from models.leaks.faults import Fault, Kind
 from models.leaks.hours import Hour, Regime
 from models.leaks.noise import Noise
 from service.store.latest import State
@@ -26,7 +26,7 @@ def save_detector(state: State, identity: str, detector: Detector, days: set[int
         state.save(f"leak_hours_{day % _DAYS}", identity, hours)
     stored = {
         "last_id": detector.last_id,
-        "anomalies": [_stored_anomaly(anomaly) for anomaly in detector.anomalies],
+        "anomalies": [_stored_fault(fault) for fault in detector.faults],
         "log_resistance": _numbers(detector.resistance),
         "daily_profile": [_numbers(row) for row in detector.profile],
         "prior": detector.prior and _stored_prior(detector.prior),
@@ -41,7 +41,7 @@ def load_detector(state: State, identity: str, detector: Detector, now: float) -
     hours = (_hour_of(hour) for day in days for hour in day)
     detector.hours = sorted((it for it in hours if now - RECORD_LENGTH < it.start < now), key=lambda it: it.start)
     detector.last_id = stored["last_id"]
-    detector.anomalies = [_anomaly_of(anomaly) for anomaly in stored["anomalies"]]
+    detector.faults = [_fault_of(fault) for fault in stored["anomalies"]]
     detector.resistance = _array(stored["log_resistance"])
     detector.profile = _array(stored["daily_profile"])
     detector.prior = stored["prior"] and _prior_of(stored["prior"])
@@ -101,34 +101,34 @@ def _hour_of(stored: dict[str, Any]) -> Hour:
     )
 
 
-def _stored_anomaly(anomaly: Anomaly) -> dict[str, Any]:
+def _stored_fault(fault: Fault) -> dict[str, Any]:
     return {
-        "id": anomaly.id,
-        "kind": anomaly.kind.value,
-        "place": anomaly.place,
-        "position": anomaly.position,
-        "start": _finite(anomaly.start),
-        "end": _finite(anomaly.end),
-        "detected": anomaly.detected,
-        "reviewed": _finite(anomaly.reviewed),
-        "is_sudden": anomaly.is_sudden,
-        "is_growing": anomaly.is_growing,
-        "is_pinned": anomaly.is_pinned,
-        "pressure": anomaly.pressure,
-        "drawdown": anomaly.drawdown,
-        "times": anomaly.times,
-        "sizes": anomaly.sizes,
-        "flows": anomaly.flows,
-        "size_deviation": anomaly.size_deviation,
-        "jumps": anomaly.jumps,
-        "mismatch": anomaly.mismatch,
-        "chances": list(anomaly.chances.items()),
-        "confidence": anomaly.confidence,
+        "id": fault.id,
+        "kind": fault.kind.value,
+        "place": fault.place,
+        "position": fault.position,
+        "start": _finite(fault.start),
+        "end": _finite(fault.end),
+        "detected": fault.detected,
+        "reviewed": _finite(fault.reviewed),
+        "is_sudden": fault.is_sudden,
+        "is_growing": fault.is_growing,
+        "is_pinned": fault.is_pinned,
+        "pressure": fault.pressure,
+        "drawdown": fault.drawdown,
+        "times": fault.times,
+        "sizes": fault.sizes,
+        "flows": fault.flows,
+        "size_deviation": fault.size_deviation,
+        "jumps": fault.jumps,
+        "mismatch": fault.mismatch,
+        "chances": list(fault.chances.items()),
+        "confidence": fault.confidence,
     }
 
 
-def _anomaly_of(stored: dict[str, Any]) -> Anomaly:
-    return Anomaly(
+def _fault_of(stored: dict[str, Any]) -> Fault:
+    return Fault(
         id=stored["id"],
         kind=Kind(stored["kind"]),
         place=stored["place"],

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.errors import InputError, name_some
-from models.estimation.districts import Districts
-from models.leaks.anomalies import Kind
 from models.leaks.detector import FIRST_HOURS, Detector
+from models.leaks.faults import Kind
 from models.leaks.linearisation import add_leak
 from models.leaks.reference import HOUR
 from models.leaks.unmeasured import felt_but_unmeasured
+from models.observation.districts import Districts
 from service.results.leaks import DetectorState, Leak, LeakReport, LeakState, MarkLeak, NightFlows
 from service.worker.leaks.descriptions import Descriptions, shifted_readings
 from service.worker.leaks.night_flows import NightFlowLog
@@ -191,14 +191,14 @@ class LeakStage(Stage):
     def _feed_model(self, now: float) -> None:
         model, detector = self.model, self._parts.detector
         outflows, states = np.zeros(len(model.original.node_ids)), {}
-        for anomaly in filter(self._parts.register.is_modelled, detector.anomalies):
-            if anomaly.kind is Kind.VALVE:
-                states[anomaly.place] = not detector.model.is_open_in_file[anomaly.place]
+        for fault in filter(self._parts.register.is_modelled, detector.faults):
+            if fault.kind is Kind.VALVE:
+                states[fault.place] = not detector.model.is_open_in_file[fault.place]
                 continue
-            flow = anomaly.flows[-1]
+            flow = fault.flows[-1]
             if detector.watch is not None and model.solution is not None:
-                flow = detector.watch.leak_flow(anomaly, now, model.solution.head)
-            add_leak(model.original, outflows, anomaly.place, anomaly.position, flow)
+                flow = detector.watch.leak_flow(fault, now, model.solution.head)
+            add_leak(model.original, outflows, fault.place, fault.position, flow)
         model.leak_flows = {node: float(outflows[node]) for node in np.flatnonzero(outflows > 0).tolist()}
         model.link_states = states
 

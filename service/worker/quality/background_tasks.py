@@ -16,10 +16,10 @@ from models.quality.fitting.chlorine import fit_chlorine
 from models.quality.fitting.monitors import MonitorFault
 from models.quality.pausable import Pausable
 from models.quality.stored_run import StoredRun
+from service.documents import quality_reports as reports
 from service.results.quality import Compliance, DoseAdvice
 from service.store.series import MEAN_SPAN
-from service.worker.history import History
-from service.worker.quality import reports
+from service.worker.inputs.history import History
 from service.worker.quality.live_transport import LiveTransport
 from service.worker.quality.samples import LaboratoryFit
 from service.worker.quality.saved_fit import ENOUGH_HOURS, SavedFit

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import replace
 
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.epanet.codes import LinkKind
 from models.network import Network
 

@@ -7,14 +7,14 @@ from contextlib import closing
 import numpy as np
 
 from models.arrays import Indexes
-from models.boundaries import Boundaries
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions, TransportStep, WaterQuality
 from models.quality.driven import DrivenFlows
 from models.quality.live import CHECKPOINT_EVERY, MEMORY, LiveQuality
 from models.quality.stored_run import StoredRun
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.quality.live_boundaries import LiveBoundaries
 from service.worker.quality.site_conditions import SiteConditions
 

@@ -20,7 +20,7 @@ from models.quality.tthm import TthmLaw
 from models.readings import Quantity
 from service.results.quality_questions import SAMPLE_RECORDS, LaboratorySample
 from service.store.database import Store
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.quality.live_transport import LiveTransport
 
 MOST_STORED = 20_000  # decades of a large utility's samples

@@ -11,8 +11,8 @@ from models.quality.definitions import RateMethod
 from models.quality.fitting.chlorine import ChlorineFit
 from models.quality.fitting.tthm import TthmFit
 from models.quality.tthm import TthmLaw
+from service.documents import quality_reports as reports
 from service.results.quality import ChlorineModel, TthmModel
-from service.worker.quality import reports
 from service.worker.quality.site_conditions import SiteConditions
 
 STATE_KEY = "quality"

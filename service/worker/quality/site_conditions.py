@@ -16,9 +16,9 @@ from models.quality.fitting.blocks import BlockLabels
 from models.quality.live import MEMORY
 from models.quality.tthm import REFERENCE_PH, REFERENCE_TEMPERATURE
 from service.config.quality import QualityConfig
+from service.documents.quality_fit_file import QualityFitFile
 from service.store.series import MEAN_SPAN
-from service.worker.history import History
-from service.worker.quality.fit_file import QualityFitFile
+from service.worker.inputs.history import History
 
 _SHORTEST_QUALITY_STEP = 60  # s; samples say nothing finer
 # Looser than a file's usual 0.01 h, at which the parcels in slow pipes pile up and the transport slows down.

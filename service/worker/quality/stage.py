@@ -17,6 +17,7 @@ from models.quality.live import MEMORY
 from models.quality.pausable import finish
 from models.quality.stored_run import StoredRun
 from models.readings import Quantity
+from service.documents import quality_reports as reports
 from service.results.documents import column
 from service.results.messages import WorkerUnavailable
 from service.results.quality import Compliance, NodeQuality, Origins, QualitySummary
@@ -29,7 +30,7 @@ from service.results.quality_questions import (
     TraceNode,
     WhatIf,
 )
-from service.worker.quality import reports, samples
+from service.worker.quality import samples
 from service.worker.quality.background_tasks import BackgroundTasks
 from service.worker.quality.live_boundaries import LiveBoundaries
 from service.worker.quality.live_transport import LiveTransport

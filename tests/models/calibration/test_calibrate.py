@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Method, Objective, Unknown
 from models.calibration.fit import Options
-from models.calibration.parameters import GroupTable, Parameters
 from models.epanet.codes import TimeValue
-from models.epanet.export import with_values
+from models.export import with_values
 from models.hydraulics import simulate
 from models.network import Network
+from models.uncertainty.choices import Grouping, Method, Objective, Unknown
+from models.uncertainty.parameters import GroupTable, Parameters
 from service.files.network import read_network
 from tests.support.calibration_cases import (
     RECOVERY_CASES,

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from models.calibration.calibrate import calibrate
-from models.calibration.choices import Grouping, Unknown
 from models.calibration.diagnostics import pressure_error
 from models.calibration.fit import Options
-from models.calibration.parameters import Parameters
-from models.epanet.export import with_values
+from models.export import with_values
 from models.network import Network
 from models.readings import Quantity, Reading
+from models.uncertainty.choices import Grouping, Unknown
+from models.uncertainty.parameters import Parameters
 from service.files.results import write_readings
 from tests.support.calibration_cases import all_heads, exact_run, grid, head_readings
 from tests.support.estimate_scores import roughness_intervals

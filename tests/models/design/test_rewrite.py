@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.epanet.codes import Count
-from models.epanet.export import with_parallels, within
+from models.export import with_parallels, within
 from models.network import Network
 from tests.support.designs import LINE, SIZES, design, lowest_pressures
 from tests.support.small_networks import PUMPED_TANK

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from models.epanet.codes import LinkValue
-from models.epanet.export import with_values
 from models.errors import InputError
+from models.export import with_values
 from models.network import Network
 from tests.support.small_networks import PUMPED_TANK, VALVE_LINE
 from tests.support.solved import heads

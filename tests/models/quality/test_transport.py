@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions, ReservoirFeed
 from models.quality.driven import DrivenFlows

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.network import Network
 from models.quality.file_analysis import analyse_file
 from models.quality.pausable import finish
 from models.readings import Quantity, Reading
+from service.documents.quality_fit_file import QualityFitFile
 from service.results.quality import NodeQuality, QualitySummary
 from service.store.database import Store
 from service.store.latest import Result
 from service.worker.hydraulics.stage import HydraulicsStage
-from service.worker.quality.fit_file import QualityFitFile
 from service.worker.quality.live_boundaries import LiveBoundaries
 from service.worker.quality.saved_fit import STATE_KEY, SavedFit
 from service.worker.quality.stage import QualityStage

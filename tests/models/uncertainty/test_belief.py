@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.estimation.belief import Belief
+from models.uncertainty.belief import Belief
 
 RANDOM = np.random.default_rng(1)
 ROWS, READINGS, PRIOR = RANDOM.normal(size=(9, 4)), RANDOM.normal(size=9), np.array([0.3, 1.0, 2.0, 5.0])

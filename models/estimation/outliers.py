@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from models.arrays import Floats, Mask
-from models.estimation.passing_errors import inverse_of_known
+from models.uncertainty.varying_errors import inverse_of_known
 
 _SIGNIFICANT = 4.5  # deviations; among thousands of places, chance alone gives 4 now and then
 _STILL_THERE = 1.5  # deviations, for an outflow that is in the engine: its own head loss then adds to the doubt
@@ -38,7 +38,7 @@ class Candidates:
 
 
 @dataclass
-class Anomalies:
+class Outliers:
     left_out: list[int] = field(default_factory=list)  # sensors
     moved_valves: list[int] = field(default_factory=list)  # among the devices
     outflows: list[Floats] = field(default_factory=list)  # each in m³/s by junction, spread over where it may be
@@ -70,11 +70,11 @@ class _Outflows(NamedTuple):
     sizes: Floats
 
 
-def find_anomalies(
+def find_outliers(
     covariance: Floats, residuals: Floats, is_known: Mask, candidates: Candidates, left_out: list[int]
-) -> Anomalies:
+) -> Outliers:
     """One at a time, whichever kind makes the readings likelier. Those `left_out` are faulty."""
-    found, is_used, by_demand = Anomalies(left_out=list(left_out)), is_known.copy(), candidates.by_demand
+    found, is_used, by_demand = Outliers(left_out=list(left_out)), is_known.copy(), candidates.by_demand
     is_used[left_out] = False
     most_left_out = max(int(_MOST_LEFT_OUT * is_known.sum()), 1)
     while is_used.any():
@@ -122,7 +122,7 @@ def _one_valve_explains_all(residuals: Floats, inverse: Floats, candidates: Cand
     return bool((pull**2 > _NEARLY_ALL * misfit * precision + 1e-30).any())
 
 
-def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Anomalies) -> Floats:
+def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Outliers) -> Floats:
     """Each is as likely to have been reset as a sensor is to be faulty."""
     pull = candidates.by_valve @ weighted
     precision = np.maximum(np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve), 0.0)
@@ -146,7 +146,7 @@ def _fault_log_odds(weighted: Floats, precision: Floats, candidates: Candidates,
     return np.where(is_significant, log_odds, -np.inf)
 
 
-def _outflows(weighted: Floats, inverse: Floats, candidates: Candidates, found: Anomalies) -> _Outflows | None:
+def _outflows(weighted: Floats, inverse: Floats, candidates: Candidates, found: Outliers) -> _Outflows | None:
     """None unless the loggers show one somewhere. A rise at the district's meters is one more reading of it."""
     by_demand, variance = candidates.by_demand, candidates.outflow_deviation**2
     felt = by_demand @ weighted

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 from models.clock import DAY, WEEK
+from models.driven.tanks import Tanks
 from models.epanet.controls import Controls, Overruled
 from models.epanet.link_commands import LinkCommand, read_commands
 from models.epanet.project import EngineError
 from models.epanet.stepping import Stepper
-from models.epanet.tanks import Tanks
 from models.hydraulics import continue_when_unbalanced
 from models.network import Network
 

@@ -14,14 +14,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from models.arrays import Floats
-from models.calibration.choices import Unknown
-from models.calibration.parameters import Parameters
-from models.estimation.belief import Belief
-from models.estimation.corrected import Causes, Corrections, Linearisation
-from models.estimation.devices import Devices
-from models.estimation.districts import Districts
-from models.estimation.fields import Field
-from models.estimation.sensors import SensorKind, Sensors
+from models.observation.corrected_project import Causes, Corrections, Linearisation
+from models.observation.districts import Districts
+from models.observation.sensors import SensorKind, Sensors
+from models.uncertainty.belief import Belief
+from models.uncertainty.choices import Unknown
+from models.uncertainty.devices import Devices
+from models.uncertainty.fields import Field
+from models.uncertainty.parameters import Parameters
 
 _OFFSET = 0.3  # m: the deviation of a logger's zero and surveyed elevation together, before any are known
 _LEAST_OFFSET = 0.03  # m: however well the other loggers agree
@@ -50,7 +50,7 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LastingErrors:
+class StaticErrors:
     parameters: Parameters
     sensors: Sensors
     districts: Districts

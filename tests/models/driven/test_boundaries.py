@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from models.boundaries import Boundaries, DrivenProject
 from models.clock import model_time
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.hydraulics import Solution
 from models.network import Network
 from tests.support.small_networks import PUMPED_TANK, VALVE_LINE, far_pressure

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
+from models.driven.tanks import SAME_LEVEL
 from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue
 from models.epanet.project import EngineError
-from models.epanet.tanks import SAME_LEVEL
 from models.errors import name_some
 from models.hydraulics import continue_when_unbalanced
 from models.limits import LONGEST_RUN

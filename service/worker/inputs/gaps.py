@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from models.boundaries import Boundaries
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
 from models.network import Network
 from service.config.model import ModelConfig
-from service.worker.history import History
+from service.worker.inputs.history import History
 from service.worker.network_file import locate
 
 _LONGEST_HOLD = 1.0 * DAY  # s for which a head or a setting keeps its last value; then the file's stands in

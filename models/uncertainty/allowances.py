@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
-from models.calibration.choices import Unknown
-from models.calibration.parameters import Parameters
 from models.clock import DAY
+from models.driven.boundaries import Boundaries
+from models.driven.file_run import RunState
 from models.epanet.codes import NodeValue
-from models.epanet.file_run import RunState
 from models.epanet.project import EngineError
-from models.estimation.corrected import CorrectedProject, Linearisation
-from models.estimation.devices import Devices
-from models.estimation.districts import Districts
-from models.estimation.fields import Field, regions
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import Sensors
 from models.network import Network
+from models.observation.corrected_project import CorrectedProject, Linearisation
+from models.observation.districts import Districts
+from models.observation.sensors import Sensors
+from models.uncertainty.choices import Unknown
+from models.uncertainty.devices import Devices
+from models.uncertainty.fields import Field, regions
+from models.uncertainty.parameters import Parameters
+from models.uncertainty.static_errors import StaticErrors
 
 _PIPE_FRICTION = 0.2  # of a pipe's head loss beside its group's: about 10% of C, or 4% of its bore
 _REGION_FRICTION = 0.1  # the same, shared by a neighbourhood
@@ -39,13 +39,13 @@ _MOST_COEFFICIENTS = 48  # of a field at nodes; friction has half as many again
 _HOUR = 3600  # s
 
 
-def parameters_alone(parameters: Parameters, sensors: Sensors, districts: Districts) -> LastingErrors:
+def parameters_alone(parameters: Parameters, sensors: Sensors, districts: Districts) -> StaticErrors:
     """The file is taken as right in everything else."""
     network = parameters.network
     with CorrectedProject(network, _ACCURACY) as model:
         hourly = [model.driven.demands.of_file(time)[: model.junctions] for time in range(0, DAY, _HOUR)]
     mean_demand = np.mean(hourly, axis=0).clip(min=0.0)
-    return LastingErrors(
+    return StaticErrors(
         parameters=parameters,
         sensors=sensors,
         districts=districts,
@@ -59,7 +59,7 @@ def parameters_alone(parameters: Parameters, sensors: Sensors, districts: Distri
     )
 
 
-def with_allowances(bare: LastingErrors, measured_links: Sequence[int] = ()) -> LastingErrors:
+def with_allowances(bare: StaticErrors, measured_links: Sequence[int] = ()) -> StaticErrors:
     """It depends on the file and the sensors' places alone, so that what was learned with it can be restored."""
     parameters, network, junctions = bare.parameters, bare.parameters.network, len(bare.mean_demand)
     moments = _usual_moments(network, bare.sensors)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries, DrivenProject
 from models.clock import DAY
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.estimation.change_candidates import CLEARLY_BETTER, NO_CHANGE, Change, ChangeCandidates, Costs, large_misfit
 from models.estimation.comparison import Comparison
 
@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 Solve = Callable[[Change], Trial | None]  # None if it has no solution, or cuts customers off
 
 
-class StreetChanges:
+class TopologyChanges:
     def __init__(self, driven: DrivenProject) -> None:
         self.change = NO_CHANGE  # that is taken to have been made
         self.head_doubt: Floats | float = 0.0  # m by node, since it may be another of those on trial

@@ -11,9 +11,9 @@ from models.arrays import Mask
 from models.calibration.fitted_model import FittedModel
 from models.epanet.codes import NodeKind
 from models.errors import InputError
-from models.estimation.corrected import no_corrections
-from models.estimation.sensors import Sensor, SensorKind
 from models.network import Network
+from models.observation.corrected_project import no_corrections
+from models.observation.sensors import Sensor, SensorKind
 from models.readings import WHOLE_NETWORK
 from service.files.text import read_text
 from service.results.calibration import ParameterReport

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
-from models.boundaries import Boundaries
+from models.driven.boundaries import Boundaries
 from models.epanet.codes import LinkKind
-from models.estimation.corrected import Causes, Linearisation
 from models.network import Network
+from models.observation.corrected_project import Causes, Linearisation
 
 _PRESSURE_VALVES = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)
 _THROTTLES = (LinkKind.TCV, LinkKind.GPV, LinkKind.PCV)
 _LEAST_THROTTLING = 0.02  # m of loss; a model from a GIS has hundreds of valves that lose less
 _MOST_THROTTLES = 30
 
-# Deviations of the lasting error. It has heavy tails, so a setting that is metres out is still found.
+# Deviations of the static error. It has heavy tails, so a setting that is metres out is still found.
 _HEAD_ERROR = 0.008  # m, at a reservoir, tank or pressure valve, where the loggers show a careful survey
 _PUMP_ERROR = 0.03  # of its head
 _THROTTLE_ERROR = 0.3  # of its loss

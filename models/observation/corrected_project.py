@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries, DrivenProject
+from models.driven.boundaries import Boundaries, DrivenProject
 from models.elements.linearised import Linearised, Response, Sensitivity, Slopes
 from models.epanet.codes import LinkValue, NodeValue, Option
-from models.estimation.sensors import Sensors
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced
 from models.network import Network
+from models.observation.sensors import Sensors
 
 _LOOSEST_ACCURACY = 1e-3  # EPANET's own default
 _FEWEST_TRIALS = 60  # enough for a fine accuracy from a cold start

@@ -10,10 +10,10 @@ from enum import IntEnum
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.estimation.balance import Balance
-from models.estimation.corrected import Causes, Linearisation
-from models.estimation.lasting_errors import LastingErrors
-from models.estimation.sensors import Sensors
+from models.observation.corrected_project import Causes, Linearisation
+from models.observation.sensors import Sensors
+from models.uncertainty.balance import Balance
+from models.uncertainty.static_errors import StaticErrors
 
 
 class Kind(IntEnum):
@@ -30,7 +30,7 @@ _REGION_DEMAND = 0.05
 _DISTRICT_DEMAND = 0.1
 _FRICTION = 0.05  # of each link's head loss
 _UNEXPLAINED_HEAD = 0.0005  # m for each √m of pipe, so 1.6 cm in a kilometre
-_DEVICE = 0.3  # of the deviation of its lasting error
+_DEVICE = 0.3  # of the deviation of its static error
 _LEAST_DEVICE = 0.01  # m, or of its head
 _LOGGER_NOISE = 0.05  # m
 _METER_NOISE = 0.01  # of the flow
@@ -42,7 +42,7 @@ _LEAST_VARIANCE = 0.01  # of the first
 _OUTLIER = 4.0  # deviations, beyond which a reading counts less and less
 
 
-def noise_variances(errors: LastingErrors, values: Floats) -> Floats:
+def noise_variances(errors: StaticErrors, values: Floats) -> Floats:
     """Of each sensor before any is learned, when it reads `values`."""
     flows = np.hypot(np.nan_to_num(values), _LEAST_METER_FLOW * errors.total_demand)
     return np.where(errors.sensors.is_head, _LOGGER_NOISE, _METER_NOISE * flows) ** 2
@@ -83,10 +83,10 @@ class Covariances:
         return np.asarray(np.atleast_2d(traces).sum(axis=0), float)
 
 
-class PassingErrors:
+class VaryingErrors:
     """At one moment. Each kind is made of independent causes of deviation 1."""
 
-    def __init__(self, errors: LastingErrors, linear: Linearisation, consumption: Floats) -> None:
+    def __init__(self, errors: StaticErrors, linear: Linearisation, consumption: Floats) -> None:
         self._errors, self._linear, self._consumption = errors, linear, consumption
         network, count = errors.parameters.network, len(errors.sensors)
         by_push, by_demand = linear.sensitivity.by_push[:, :count], linear.sensitivity.by_demand[:, :count]
@@ -132,7 +132,7 @@ class Variances:
     count: Floats
 
     @classmethod
-    def unknown(cls, errors: LastingErrors) -> "Variances":
+    def unknown(cls, errors: StaticErrors) -> "Variances":
         size = len(Kind) + len(errors.devices) + len(errors.sensors)
         return cls(energy=np.zeros(size), count=np.zeros(size))
 

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.boundaries import Boundaries
 from models.calibration.observations import STOPPED_FLOW, metered_pumps, with_pump_states
+from models.driven.boundaries import Boundaries
 from models.epanet.layout import link_curve
-from models.estimation.sensors import Sensors
+from models.observation.sensors import Sensors
 from service.config.model import ModelConfig
-from service.worker.failures import SensorFailures
-from service.worker.history import History
-from service.worker.pulsed_flows import PulsedFlows
+from service.worker.inputs.failures import SensorFailures
+from service.worker.inputs.history import History
+from service.worker.inputs.pulses import PulsedFlows
 from service.worker.unknowns import sensor_tags
 
 _SIMULTANEOUS = 1.0  # s between the stamps of samples that are of one poll

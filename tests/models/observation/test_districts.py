@@ -1,5 +1,5 @@
-from models.estimation.districts import Districts
 from models.network import Network
+from models.observation.districts import Districts
 
 # A loop a-b-c fed from the works, and d behind it by two pipes, of which one is shut.
 TOWN = """

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from models.epanet.codes import LinkValue, NodeValue
-from models.epanet.export import with_values, within
 from models.epanet.library import library
+from models.export import with_values, within
 from models.network import Network
 from service.files.network import read_network, write_network
 from tests.support.small_networks import VALVE_LINE, hazen_williams_loss

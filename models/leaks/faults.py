@@ -23,7 +23,7 @@ _OLD_SIZE_ERROR = 0.05  # of its size, once its start has left the record
 _RISING = 0.7  # of its largest size, that its first must be under for it to have grown
 _JUMP_SECONDS = 1.0
 ERRATIC_JUMPS = 2  # a sensor that has shifted this often again is no longer listened to
-USUAL_MISMATCH = 0.01  # of its effect, that an anomaly's model is expected to miss
+USUAL_MISMATCH = 0.01  # of its effect, that a fault's model is expected to miss
 
 
 class Kind(StrEnum):
@@ -33,7 +33,7 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Anomaly:
+class Fault:
     """Times are seconds since 1970. A leak's size is in m³/s at `pressure`, and a shift's in units of error."""
 
     id: int
@@ -81,7 +81,7 @@ class Anomaly:
     def size_at(self, time: float) -> float:
         return float(np.interp(time, self.times, self.sizes)) if self.times and self.runs_at(time) else 0.0
 
-    def with_growth_of(self, other: "Anomaly") -> "Anomaly":
+    def with_growth_of(self, other: "Fault") -> "Fault":
         """This leak, with the flow of another that began gradually in the same place."""
         times = np.union1d(self.times, other.times)
         added = np.interp(times, other.times, other.flows, left=0.0)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
-from models.estimation.corrected import Linearisation
-from models.estimation.lasting_errors import LastingErrors
+from models.observation.corrected_project import Linearisation
+from models.uncertainty.static_errors import StaticErrors
 
 FACTOR_RANGE = (0.01, 20.0)  # on the file's demand; beyond it a meter or the file is wrong
 _WIDE_DEVIATION = 0.5  # of the larger of a district's present and mean demand, so that a good meter decides
@@ -28,7 +28,7 @@ class Balance:
     metered_root: Floats  # by district: a root of the covariance of the factors that the meters have removed
 
     @classmethod
-    def of(cls, errors: LastingErrors, linear: Linearisation, is_meter: Mask, variances: Floats) -> "Balance":
+    def of(cls, errors: StaticErrors, linear: Linearisation, is_meter: Mask, variances: Floats) -> "Balance":
         """`is_meter` and `variances` are by sensor."""
         found, demand = linear.sensitivity, linear.state.scalable_demand
         by_factor = (errors.in_district @ (found.by_demand * demand[:, None])).T

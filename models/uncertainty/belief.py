@@ -1,4 +1,4 @@
-"""What is known of the lasting errors: a normal distribution, with what the readings said kept apart from the prior."""
+"""What is known of the static errors: a normal distribution, with what the readings said kept apart from the prior."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from models.arrays import Floats, Indexes, Mask
-from models.calibration.choices import Grouping, Unknown
 from models.epanet.codes import Formula, NodeKind
-from models.epanet.export import with_values
 from models.errors import InputError
+from models.export import with_values
 from models.network import Network
+from models.uncertainty.choices import Grouping, Unknown
 
 
 class _Range(NamedTuple):

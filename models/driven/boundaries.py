@@ -13,15 +13,15 @@ import numpy as np
 
 from models.arrays import Floats
 from models.clock import WEEK
+from models.driven.file_run import RunState, file_state, longest_run_up
+from models.driven.tanks import SAME_LEVEL, Reservoirs, Tanks
 from models.epanet.codes import NodeValue, TimeValue
 from models.epanet.controls import Controls, Overruled
 from models.epanet.demands import Demands
-from models.epanet.file_run import RunState, file_state, longest_run_up
 from models.epanet.link_commands import initial_command, read_commands, write_command
 from models.epanet.measured_links import MeasuredLinks
 from models.epanet.project import EngineError, Project
 from models.epanet.stepping import Stepper
-from models.epanet.tanks import SAME_LEVEL, Reservoirs, Tanks
 from models.network import Network
 
 _INFLOW_TOLERANCE = 1e-4  # relative

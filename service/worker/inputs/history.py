@@ -8,14 +8,14 @@ from datetime import datetime
 import numpy as np
 
 from models.arrays import Floats
-from models.boundaries import Boundaries
 from models.clock import model_time
+from models.driven.boundaries import Boundaries
 from models.network import Network
 from service.config.model import ModelConfig
 from service.config.station import Config
 from service.store.database import Store
 from service.store.series import Sample
-from service.worker.boundary_ranges import Range
+from service.worker.inputs.ranges import Range
 from service.worker.network_file import locate
 
 # A sample stands for this long, or three cycles. It must outlast the 15 minutes between stored means.

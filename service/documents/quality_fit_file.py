@@ -21,9 +21,9 @@ from models.quality.fitting.chlorine import ChlorineFit
 from models.quality.fitting.families import NamedRate
 from models.quality.fitting.tthm import TthmFit
 from models.quality.tthm import TthmLaw
+from service.documents import quality_reports as reports
 from service.files.text import read_text
 from service.results.quality import ChlorineErrors, ChlorineModel, TthmModel
-from service.worker.quality import reports
 
 _CURE = "Give a file that `farpoint quality --save-fit` wrote."
 _GREATEST_RATE = 1e6  # per day; a zero-order wall rate in mg/m² can be in the thousands

@@ -5,7 +5,7 @@ import numpy as np
 from models.arrays import Floats
 from models.clock import DAY
 from service.store.series import Sample
-from service.worker.history import History
+from service.worker.inputs.history import History
 
 WINDOW = 900.0  # s of samples in a mean; at 1 m³ a pulse, it is then within about 1 L/s
 _FEWEST_SAMPLES = 10

@@ -1,0 +1,1 @@
+"""The network solved under measured boundaries, in place of what its file assumes."""

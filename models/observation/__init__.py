@@ -1,0 +1,1 @@
+"""What the sensors would read in a solved network, and how that changes with each cause."""

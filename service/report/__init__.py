@@ -1,0 +1,1 @@
+"""The markup and the map that every HTML report is built with."""
