@@ -1,4 +1,4 @@
-"""An end point's `schedule`: targets for parts of the week, on the station's clock."""
+"""Parts of the week on the station's clock, as an end point's `schedule` and a tariff's have them."""
 
 import re
 import unicodedata
@@ -32,15 +32,13 @@ def _time_of_day(value: object) -> float:
 TimeOfDay = Annotated[float, BeforeValidator(_time_of_day)]
 
 
-class PeriodConfig(Section):
+class WeeklyPeriodConfig(Section):
     days: Annotated[tuple[Annotated[int, BeforeValidator(_day)], ...], OneOrMore, Field(min_length=1)] = tuple(range(7))
     """The days on which it starts, such as `["sat", "sun"]`. By default, all."""
     start: TimeOfDay
     """Such as `"23:00"`."""
     end: TimeOfDay
     """An earlier time than `start` is on the next day."""
-    target: Annotated[Head, Field(ge=0, le=1000)]
-    """The pressure to hold meanwhile."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -48,6 +46,15 @@ class PeriodConfig(Section):
             raise SettingError("it ends as it starts", cure='For a whole day, write "00:00" and "24:00".', key=("end",))
         return self
 
-    def periods(self) -> list[Period]:
+    def spans(self) -> list[tuple[float, float]]:
+        """Each one's start, in s from Monday 00:00, and its length."""
         length = (self.end - self.start) % DAY or DAY
-        return [Period(day * DAY + self.start, length, self.target) for day in self.days]
+        return [(day * DAY + self.start, length) for day in self.days]
+
+
+class PeriodConfig(WeeklyPeriodConfig):
+    target: Annotated[Head, Field(ge=0, le=1000)]
+    """The pressure to hold meanwhile."""
+
+    def periods(self) -> list[Period]:
+        return [Period(start, length, self.target) for start, length in self.spans()]

@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 from controllers.sensors.delay import LONGEST_DELAY
 from controllers.settings import DAY, HOUR, Law, LeakageAssumption
 from service.config.base import Duration, Head, HeadRate, OneOrMore, Section, SettingError
+from service.config.handshake import HandshakeConfig
 from service.config.pumps import PumpsConfig
 from service.config.schedule import PeriodConfig
-from service.config.tags import FlowTag, HeadTag, NumberTag, WrittenHeadTag, WrittenNumberTag
+from service.config.tags import FlowTag, HeadTag, NumberTag, WrittenHeadTag
 
 Pressure = Annotated[Head, Field(ge=0, le=1000)]
 _MODEL_MARGIN = 2.0  # m
@@ -84,7 +85,7 @@ class LeakageConfig(Section):
     """Leakage follows the zone's mean pressure to this power."""
 
 
-class ZoneConfig(Section):
+class ZoneConfig(HandshakeConfig):
     mode: Literal["shadow", "auto", "manual"] = "shadow"
     """`shadow` computes and reports, and writes nothing. An operator's choice stands until this key is changed."""
     flow: Annotated[tuple[FlowTag, ...], OneOrMore, Field(min_length=1)]
@@ -109,14 +110,6 @@ class ZoneConfig(Section):
     """By name. The one that needs the highest outlet pressure governs."""
     inlet_pressure: HeadTag | None = None
     """The pressure just before the valve, which the outlet cannot exceed; or the pumps' suction."""
-    remote_enable: NumberTag | None = None
-    """The PLC's flag that grants remote control. While it is off, no setpoint is written."""
-    heartbeat: WrittenNumberTag | None = None
-    """Farpoint's counter, which advances after each healthy cycle."""
-    plc_heartbeat: NumberTag | None = None
-    """The PLC's counter, which shows that its values are live."""
-    plc_heartbeat_timeout: Annotated[Duration, Field(gt=0)] | None = None
-    """How long that counter may stand still. By default two and a half cycles, and at least 5 s."""
     working_setpoint: HeadTag | None = None
     """The setpoint that the PLC is using, from which Farpoint takes over."""
     law: Law = Law.ADAPTIVE

@@ -59,7 +59,7 @@ class ZoneDriver:
         self.zone = zone = config.zones[name]
         self.controller = ZoneController(zone_settings(config, name, is_record=is_record, has_model=has_model))
         self.performance = Performance(math.inf if is_record else DAY)
-        self.handshake = Handshake(zone, config.cycle)
+        self.handshake = Handshake(zone, config.cycle, zone.working_setpoint)
         self.orders = OperatorSettings(Mode(zone.mode))
         self.override_changes: list[OverrideChange] = []  # of the last step
         self.stepped_at: float | None = None  # s since 1970, which the controller's own clock then stood for
