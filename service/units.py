@@ -169,23 +169,29 @@ def parse_unit(text: str, dimension: Dimension | None = None) -> Unit:
     raise InputError(f'"{text}" is not a unit of {dimension}', cure=suggest("", fitting))
 
 
+def split_quantity(text: str) -> tuple[str, str] | None:
+    """The number that a text such as "0.25 MPa" begins with, and the rest."""
+    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))
+    return (match[1], match[2]) if match else None
+
+
 def unit_of(quantity: str) -> Unit | None:
     """The unit in a text such as "0.25 MPa"."""
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", quantity))
-    return find_unit(match[2]) if match else None
+    parts = split_quantity(quantity)
+    return find_unit(parts[1]) if parts else None
 
 
 def parse_quantity(text: str, dimension: Dimension) -> float:
     """The SI value of a text such as "0.25 MPa"."""
     example = next(unit.name for unit in _ALL if unit.dimension is dimension)
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))
-    if match and match[2].startswith(","):
-        raise InputError(f'"{text}" has a comma', cure="Write a decimal point, and no mark between thousands.")
-    if match is None:
+    if (parts := split_quantity(text)) is None:
         raise InputError(f'"{text}" is not a number with a unit', cure=f'Write it like "2.5 {example}".')
-    if not match[2] and dimension is not Dimension.NUMBER:
-        raise InputError(f'"{text}" has no unit', cure=f'Write it like "{match[1]} {example}".')
-    value = parse_unit(match[2], dimension).to_si(float(match[1]))
+    number, unit = parts
+    if unit.startswith(","):
+        raise InputError(f'"{text}" has a comma', cure="Write a decimal point, and no mark between thousands.")
+    if not unit and dimension is not Dimension.NUMBER:
+        raise InputError(f'"{text}" has no unit', cure=f'Write it like "{number} {example}".')
+    value = parse_unit(unit, dimension).to_si(float(number))
     if not math.isfinite(value):
         raise InputError(f'"{text}" is too large', cure="Check the number.")
     return value

@@ -10,7 +10,7 @@ from service.api.credentials import digest, token_names
 from service.api.errors import ApiError
 from service.config.http import HttpConfig, Role
 
-_SAMPLES_PATH = re.compile(r"/api/v1/tags/.+/samples")
+_SAMPLES_PATH = re.compile(r"/api/v1/(?:tags/.+/)?samples")
 _HOW_TO_SEND = "Send the header Authorization: Bearer TOKEN. `farpoint token` makes one."
 
 

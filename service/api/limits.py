@@ -1,6 +1,6 @@
 """What a client may ask for. Beyond these it gets a quick refusal."""
 
-BODY_BYTES = 1_000_000  # a body is parsed in the control process
+BODY_BYTES = 1_000_000  # as it is sent, and again once it is unpacked; a body is parsed in the control process
 BODY_SECONDS = 10  # for a request's body to arrive
 STALLED_SECONDS = 30  # for a client to take the next part of an answer
 CONNECTIONS = 100  # the PLC link and the database need file descriptors too

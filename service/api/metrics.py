@@ -11,6 +11,7 @@ from service.alarms.alarm import count_unacknowledged
 from service.alarms.definition import Priority
 from service.api.backend import Backend
 from service.api.leak_metrics import LEAK_METRICS, leak_samples
+from service.api.logger_samples import MESSAGE_COUNTS, Outcome
 from service.control.zones.operator_settings import Override
 from service.results.calibration import CalibrationSummary
 from service.results.hydraulics import HydraulicState
@@ -56,6 +57,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "storage_up": ((), "1 while the database can be written."),
     "storage_bytes": ((), "The database's size."),
     "http_responses_total": (("code",), "HTTP answers, by status."),
+    "logger_messages_total": (("outcome",), "Messages posted to /api/v1/samples: read, no_reading or other_device."),
     "worker_restarts_total": ((), "Restarts of the model worker."),
     "stage_success": (_STAGE, "1 if the worker stage's last run succeeded."),
     "stage_duration_seconds": (_STAGE, "The time that its last run took."),
@@ -132,6 +134,7 @@ class StationCollector(Collector):
         yield "storage_up", (), station.recorder.problem is None
         yield "storage_bytes", (), station.recorder.size_bytes
         yield from (("http_responses_total", (str(code),), count) for code, count in self._api.responses.items())
+        yield from (("logger_messages_total", (outcome,), MESSAGE_COUNTS[outcome]) for outcome in Outcome)
 
     def _model(self) -> Samples:
         api = self._api

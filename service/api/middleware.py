@@ -1,20 +1,19 @@
 """What every request passes first: the Host check, its token, and the limits on load and size."""
 
 import asyncio
-import codecs
 import math
 import re
 import time
 from collections import Counter
 from dataclasses import dataclass
 
-from pydantic_core import from_json
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api import limits
 from service.api.access import Caller, Tokens, confine_pusher
 from service.api.backend import Backend
+from service.api.bodies import parse_json, too_large, unpacked, without_mark
 from service.api.errors import ApiError, busy
 from service.api.listener import Listener, Peer
 from service.config.http import is_loopback
@@ -114,9 +113,8 @@ def _host_name(host: str) -> str:
 
 
 async def _read_body(headers: Headers, receive: Receive) -> bytes:
-    too_large = ApiError(413, "too_large", f"A body may have at most {limits.BODY_BYTES} bytes.", cure="Split it.")
     if int(headers.get("content-length", 0)) > limits.BODY_BYTES:
-        raise too_large
+        raise too_large()
     body, more = bytearray(), True
     try:
         async with asyncio.timeout(limits.BODY_SECONDS):
@@ -127,21 +125,14 @@ async def _read_body(headers: Headers, receive: Receive) -> bytes:
                 body += message.get("body", b"")
                 more = message.get("more_body", False)
                 if len(body) > limits.BODY_BYTES:
-                    raise too_large
+                    raise too_large()
     except TimeoutError:
         raise ApiError(408, "too_slow", f"The body did not arrive within {limits.BODY_SECONDS} s.") from None
-    is_json = "json" in headers.get("content-type", "").lower()
-    return _checked_json(bytes(body)) if body and is_json else bytes(body)
-
-
-def _checked_json(body: bytes) -> bytes:
-    """Python's own parser lets through NaN, and half characters that the database could never store."""
-    body = body.removeprefix(codecs.BOM_UTF8)
-    try:
-        from_json(body, allow_inf_nan=False)
-    except ValueError as error:
-        raise ApiError(400, "invalid_json", f"The body is not JSON: {error}.", cure="Send JSON in UTF-8.") from None
-    return body
+    plain = unpacked(bytes(body), headers.get("content-encoding", ""))
+    if plain and "json" in headers.get("content-type", "").lower():
+        parse_json(plain)
+        return without_mark(plain)
+    return plain
 
 
 def _with_body(body: bytes, receive: Receive) -> Receive:

@@ -49,8 +49,8 @@ class OpcUaConfig(Section):
     """Its key, with no passphrase."""
     timeout: Annotated[Duration, Field(ge=0.1, le=10)] = 5.0
     """A request that gets no answer in this time ends the connection, and a new one is made."""
-    minimum_service_level: Annotated[int, Field(ge=0, le=255, strict=True)] = 200
-    """A server whose ServiceLevel is lower, as a standby's is, is neither believed nor written to."""
+    minimum_service_level: Annotated[int, Field(ge=0, le=255, strict=True)] | None = None
+    """A server with a lower ServiceLevel is not used. By default it is 200 in a redundant set, and 0 otherwise."""
 
     @field_validator("endpoint", "discovery")
     @classmethod

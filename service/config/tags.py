@@ -20,7 +20,11 @@ class TagConfig(Section):
     index: Annotated[int, Field(ge=0, lt=2**31, strict=True)] | None = None
     """Where the node is an array: which element, counted from 0."""
     pushed: bool = False
-    """True for a tag with no node, whose samples are posted to `/api/v1/tags/{tag}/samples` with their own times."""
+    """True for a tag with no node, whose samples are posted over HTTP with their own times."""
+    device: Annotated[str, Field(min_length=1)] | None = None
+    """For a pushed tag: its LoRaWAN device's name or EUI, or Telegraf's metric name. By default, the tag's name."""
+    member: Annotated[str, Field(min_length=1)] | None = None
+    """For a pushed tag: the name of its value in that device's messages. By default, the tag's name."""
     column: Annotated[str, Field(min_length=1)] | None = None
     """Its name in a history file, where that is not the tag's own."""
     unit: str = ""
@@ -57,6 +61,10 @@ class TagConfig(Section):
         for key in ("node", "index"):
             if self.pushed and getattr(self, key) is not None:
                 raise SettingError(f"a pushed tag has no {key}", cure=f"Remove {key} or pushed.", key=(key,))
+        for key in ("device", "member"):
+            if not self.pushed and getattr(self, key) is not None:
+                cure = f"Set pushed = true, or remove {key}."
+                raise SettingError(f"only a pushed tag has a {key}", cure=cure, key=(key,))
         return self
 
     @cached_property

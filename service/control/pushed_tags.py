@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from service.config.station import Config
 from service.config.tags import TagConfig
@@ -20,9 +21,16 @@ _MOST_WAITING = 20_000  # of a tag's samples between two cycles; beyond it the o
 _NOTHING_POSTED = "no sample has been posted"
 
 
+class Posted(NamedTuple):
+    position: int  # in the request, from 0
+    time: float
+    raw: float | None  # before the tag's scale and offset; None for a failed measurement
+    fault: str = ""  # why it failed, where that is known
+
+
 @dataclass(frozen=True)
 class Discarded:
-    position: int  # in the batch, from 0
+    position: int  # in the request, from 0
     reason: str
 
 
@@ -33,12 +41,10 @@ class CheckedBatch:
     newest_fault: tuple[float, str] | None = None  # the time of the newest sample with a bad value, and why
 
 
-def check_batch(
-    tag: TagConfig, posted: Iterable[tuple[float, float | None]], now: float, keep_history: float
-) -> CheckedBatch:
+def check_batch(tag: TagConfig, posted: Iterable[Posted], now: float, keep_history: float) -> CheckedBatch:
     """A value is scaled and judged as a polled one is. Of two samples with one time, the later in the batch counts."""
     batch, by_time = CheckedBatch(), {}
-    for position, (time, raw) in enumerate(posted):
+    for position, time, raw, stated_fault in posted:
         if time > now + MOST_AHEAD:
             batch.discarded.append(Discarded(position, f"its time is {time - now:.0f} s ahead of this box's clock"))
         elif time < now - keep_history:
@@ -46,7 +52,7 @@ def check_batch(
         elif raw is not None and (value := tag.from_raw(raw)) is not None:
             by_time[time] = value
         else:
-            fault = "it has no value" if raw is None else tag.range_fault(raw)
+            fault = (stated_fault or "it has no value") if raw is None else tag.range_fault(raw)
             batch.discarded.append(Discarded(position, fault))
             batch.newest_fault = max(batch.newest_fault or (time, fault), (time, fault))
     batch.samples = [Sample(time, by_time[time]) for time in sorted(by_time)]

@@ -12,14 +12,22 @@ from service.plc.background import BackgroundReader
 from service.plc.bindings import Binding, Bindings
 from service.plc.connector import Connector
 from service.plc.descriptions import Access
-from service.plc.encoding import Value
+from service.plc.encoding import Value, content
 from service.plc.errors import LinkCause, LinkError, refusal
 from service.plc.identity import Identities
 from service.plc.numbers import NumberType
 from service.plc.read_plan import ReadPlan
 from service.plc.readings import Converter, Reading
 from service.plc.second_session import SecondSession, answers_at_once
-from service.plc.server_state import SERVICE_LEVEL, TIME, check_running, check_service_level, clock_skew
+from service.plc.server_state import (
+    REDUNDANCY,
+    SERVICE_LEVEL,
+    TIME,
+    check_running,
+    check_service_level,
+    clock_skew,
+    default_minimum_level,
+)
 from service.plc.session import NAMESPACES, STATE, Session
 from service.plc.statuses import WriteOutcome, is_good, write_outcome
 from service.plc.tag_table import TagTable
@@ -57,6 +65,8 @@ class Plc:
         )
         self._late_readings: dict[str, tuple[float, Reading]] = {}  # of a cycle's tags, with when they came
         self._usual_duration = 0.0  # s, of the last poll's request
+        self._default_minimum_level = 0
+        self.service_level: object = None  # as last read
         self._served_at = time.monotonic()
         self._raw_limits: dict[tuple[str, float, float], tuple[float, float]] = {}
 
@@ -227,7 +237,10 @@ class Plc:
         return await self.second_session.get_idle()
 
     async def _check_server(self, session: Session, longest_refusal: float) -> None:
-        state, service_level, now, namespaces = await session.read([*_SERVER_ITEMS, TIME, NAMESPACES])
+        items = [*_SERVER_ITEMS, REDUNDANCY, TIME, NAMESPACES]
+        state, service_level, redundancy, now, namespaces = await session.read(items)
+        if (minimum := default_minimum_level(redundancy)) is not None:  # one failed read must not let a standby in
+            self._default_minimum_level = minimum
         self._check_in_service(state, service_level)
         if is_good(namespaces.status):
             self._served_at = time.monotonic()
@@ -237,7 +250,9 @@ class Plc:
 
     def _check_in_service(self, state: Value, service_level: Value) -> None:
         check_running(state)
-        check_service_level(service_level, self._connector.settings.minimum_service_level)
+        self.service_level = content(service_level)
+        configured = self._connector.settings.minimum_service_level
+        check_service_level(service_level, self._default_minimum_level if configured is None else configured)
 
     def _readings(self, names: Sequence[str], values: Mapping[str, Value]) -> dict[str, Reading]:
         readings = {}

@@ -69,7 +69,7 @@ class Plc:
         self.ignored = set()  # names whose writes are answered with Good, and dropped
         self.refused = set()  # names whose writes are answered with BadOutOfRange
         self.flow, self.skew, self.state, self.most_per_request = FLOW, 0.0, ua.ServerState.Running, 0
-        self.service_level = 255
+        self.service_level, self.redundancy = 255, ua.RedundancySupport.None_
         self.answers = {}  # by name: the status with which its writes are answered, though they are carried out
         self.values = {name: value for name, (_, value) in PROGRAM.items()}
         self._random = random.Random(1)
@@ -229,6 +229,7 @@ class Plc:
             _ID.Server_NamespaceArray: ua.Variant(self._namespaces, Type.String) if self._nodes else None,
             _ID.Server_ServerStatus_CurrentTime: ua.Variant(now),
             _ID.Server_ServiceLevel: ua.Variant(self.service_level, Type.Byte),
+            _ID.Server_ServerRedundancy_RedundancySupport: ua.Variant(int(self.redundancy), Type.Int32),
             _ID.Server_ServerStatus_State: ua.Variant(int(self.state), Type.Int32),
             _ID.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead: limit,
             _ID.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite: limit,

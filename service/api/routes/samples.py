@@ -1,23 +1,31 @@
 """Samples of pushed tags, from loggers that report to a server rather than to the PLC."""
 
 import asyncio
+from collections.abc import Mapping, Sequence
+from typing import Annotated
 
-from fastapi import APIRouter
-from pydantic import Field
+from fastapi import APIRouter, Query, Request
+from pydantic import BeforeValidator, Field
 
 from service.api.access import Pusher
 from service.api.backend import Api, Backend
+from service.api.bodies import parse_json
 from service.api.errors import ApiError
+from service.api.logger_messages import read_messages
+from service.api.logger_samples import MESSAGE_COUNTS, Outcome, find_samples
 from service.api.names import TagName
 from service.api.schema import Body, Moment, Number, Reply
-from service.control.pushed_tags import check_batch
+from service.control.pushed_tags import CheckedBatch, Discarded, Posted, check_batch
 from service.store.database import StorageError
-from service.store.series import Sample
 
 router = APIRouter(tags=["Station"])
 
 MOST_SAMPLES = 10_000  # in one request: a week at one a minute
 _MOST_REASONS = 20
+# The route reads its body itself, since Telegraf calls its JSON text/plain. This describes the body in OpenAPI.
+_TELEGRAF_EXAMPLE = {"name": "logger-7", "fields": {"pressure": 3.1}, "timestamp": 1780282800}
+_MESSAGES_SCHEMA = {"type": ["object", "array"], "examples": [{"metrics": [_TELEGRAF_EXAMPLE]}]}
+_MESSAGES_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": _MESSAGES_SCHEMA}}}}
 
 
 class PostedSample(Body):
@@ -34,7 +42,7 @@ class PostedSamples(Body):
 
 class DiscardedSample(Reply):
     index: int = Field(examples=[17])
-    """Its place in `samples`, from 0."""
+    """The place of the sample, or of its message, in the body, from 0."""
     reason: str = Field(examples=["9.9 MPa is outside the tag's minimum and maximum"])
 
 
@@ -45,32 +53,76 @@ class SamplesReceipt(Reply):
     """For the first 20 that were discarded."""
 
 
+class MessagesReceipt(SamplesReceipt):
+    no_reading: int = Field(examples=[0])
+    """Messages from a tag's device that hold none of its tags' members, such as a join."""
+    other_device: int = Field(examples=[3])
+    """Messages from a device that no pushed tag names."""
+
+
+def _as_batch(body: object) -> object:
+    is_one_sample = isinstance(body, dict) and "samples" not in body and not body.keys().isdisjoint(("time", "value"))
+    return {"samples": [body]} if is_one_sample else body
+
+
+OneOrMany = Annotated[PostedSamples, BeforeValidator(_as_batch, json_schema_input_type=PostedSamples | PostedSample)]
+
+
 @router.post("/tags/{tag:path}/samples")
-async def post_samples(api: Api, caller: Pusher, tag: TagName, body: PostedSamples) -> SamplesReceipt:
-    """Give a pushed tag samples, each with its own time. The answer comes when they are on the disk."""
-    settings = api.config.tags[tag]
+async def post_samples(api: Api, caller: Pusher, tag: TagName, body: OneOrMany) -> SamplesReceipt:
+    """Give a pushed tag one sample or many, each with its own time. The answer comes when they are on the disk."""
     if caller.tags and tag not in caller.tags:
         cure = f"Add it to tags under [http.tokens.{caller.name}]."
         raise ApiError(403, "tag_not_allowed", f'"{caller.name}" may not post samples of "{tag}".', cure=cure)
-    if not settings.pushed:
+    if not api.config.tags[tag].pushed:
         cure = "Set pushed = true on the tag, in place of its node."
         raise ApiError(409, "not_pushed", f'Tag "{tag}" is not a pushed tag.', cure=cure)
-    posted = ((api.seconds(sample.time), sample.value) for sample in body.samples)
-    batch = check_batch(settings, posted, api.clock.now(), api.config.storage.keep_history)
-    await asyncio.wrap_future(api.station.add_pushed(tag, batch))
-    if batch.samples and not await _stored(api, tag, batch.samples):
-        message = "Control has the samples, but they could not be stored."
-        raise ApiError(503, "storage_unavailable", message, cure="Post them again later.")
-    return SamplesReceipt(
-        accepted=len(body.samples) - len(batch.discarded),
-        discarded=len(batch.discarded),
-        reasons=[DiscardedSample(index=it.position, reason=it.reason) for it in batch.discarded[:_MOST_REASONS]],
+    posted = [Posted(index, api.seconds(sample.time), sample.value) for index, sample in enumerate(body.samples)]
+    return await _take(api, {tag: posted})
+
+
+@router.post("/samples", openapi_extra=_MESSAGES_BODY)
+async def post_messages(
+    api: Api,
+    caller: Pusher,
+    request: Request,
+    event: Annotated[str, Query(description="ChirpStack adds this. Only its `up` events hold readings.")] = "up",
+) -> MessagesReceipt:
+    """Take loggers' messages as ChirpStack, The Things Stack or Telegraf sends them, for any pushed tags."""
+    messages = read_messages(parse_json(await request.body()), event, api.clock.now())
+    found = find_samples(messages, api.config.tags, caller.tags)
+    receipt = await _take(api, found.posted, found.discarded)
+    MESSAGE_COUNTS.update(found.outcomes)
+    return MessagesReceipt(
+        **dict(receipt),
+        no_reading=found.outcomes[Outcome.NO_READING],
+        other_device=found.outcomes[Outcome.OTHER_DEVICE],
     )
 
 
-async def _stored(api: Backend, tag: str, samples: list[Sample]) -> bool:
+async def _take(
+    api: Backend, posted: Mapping[str, Sequence[Posted]], discarded_already: Sequence[Discarded] = ()
+) -> SamplesReceipt:
+    """Checks each tag's samples, hands them to control, and waits for the disk."""
+    now, keep_history = api.clock.now(), api.config.storage.keep_history
+    batches = {tag: check_batch(api.config.tags[tag], samples, now, keep_history) for tag, samples in posted.items()}
+    await asyncio.gather(*(asyncio.wrap_future(api.station.add_pushed(tag, batch)) for tag, batch in batches.items()))
+    if any(batch.samples for batch in batches.values()) and not await _stored(api, batches):
+        message = "Control has the samples, but they could not be stored."
+        raise ApiError(503, "storage_unavailable", message, cure="Post them again later.")
+    failed = [each for batch in batches.values() for each in batch.discarded]
+    discarded = sorted([*discarded_already, *failed], key=lambda each: each.position)
+    return SamplesReceipt(
+        accepted=sum(map(len, posted.values())) - len(failed),
+        discarded=len(discarded),
+        reasons=[DiscardedSample(index=it.position, reason=it.reason) for it in discarded[:_MOST_REASONS]],
+    )
+
+
+async def _stored(api: Backend, batches: Mapping[str, CheckedBatch]) -> bool:
     try:
-        api.recorder.add_late_samples(tag, samples)
+        for tag, batch in batches.items():
+            api.recorder.add_late_samples(tag, batch.samples)
     except StorageError:
         return False
     return await api.saved()

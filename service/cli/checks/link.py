@@ -22,6 +22,7 @@ from service.plc.identity import Identities
 from service.plc.peer_certificate import PeerCertificate
 from service.plc.read_plan import ReadPlan
 from service.plc.readings import Reading
+from service.plc.server_state import HEALTHY_LEVEL
 from service.plc.tag_table import TagTable
 
 _LONGEST_WAIT = 30.0  # s for the tags that are slow to answer
@@ -110,6 +111,13 @@ def _connected(settings: OpcUaConfig, plc: Plc) -> Iterator[CheckResult]:
     if plc.second_session.is_refused:
         message = "The server gives no second session, so a slow tag can hold up control. Allow Farpoint two."
         yield CheckResult("sessions", Outcome.WARNING, message)
+    level = plc.service_level
+    if settings.minimum_service_level is None and isinstance(level, int) and level < HEALTHY_LEVEL:
+        message = (
+            f"The server's ServiceLevel is {level}. It is used, since it does not say that it is one of a redundant "
+            f"set. If it can be a standby, set minimum_service_level = {HEALTHY_LEVEL} under [opcua]."
+        )
+        yield CheckResult("service level", Outcome.WARNING, message)
     if warning := skew_warning(plc.clock_skew):
         yield CheckResult("clock", Outcome.WARNING, warning)
 

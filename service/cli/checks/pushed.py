@@ -17,7 +17,9 @@ def check_pushed(config: Config) -> Iterator[CheckResult]:
     pushers = [token for token in config.http.tokens.values() if token.role is Role.PUSHER]
     for name in (name for name, tag in config.tags.items() if tag.pushed):
         if any(not token.tags or name in token.tags for token in pushers):
-            yield CheckResult(f"tag {name}", Outcome.OK, f"It is pushed. {_newest_sample(config, name)}")
+            tag = config.tags[name]
+            source = f' as "{tag.member or name}" of "{tag.device or name}"' if tag.device or tag.member else ""
+            yield CheckResult(f"tag {name}", Outcome.OK, f"It is pushed{source}. {_newest_sample(config, name)}")
         else:
             cure = "Make one with `farpoint token NAME --role pusher`."
             yield CheckResult(f"tag {name}", Outcome.WARNING, f"It is pushed, and no pusher's token covers it. {cure}")

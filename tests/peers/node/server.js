@@ -1,6 +1,6 @@
 // An independent OPC UA server for Farpoint's tests, before the same one-pipe zone as tests/peers/plc.py.
 // Takes its options as one JSON argument, prints a JSON line when ready and for each write, and ends with its input.
-// A number on its input becomes its ServiceLevel.
+// A number on its input becomes its ServiceLevel, and makes it one of a warm redundant set.
 const path = require("path");
 const ua = require("node-opcua");
 
@@ -116,6 +116,8 @@ async function main() {
   process.stdin.on("data", (level) => {
     const value = new ua.Variant({ dataType: "Byte", value: Number(level) });
     server.engine.addressSpace.findNode("i=2267").bindVariable({ get: () => value }, true);
+    const warm = new ua.Variant({ dataType: "Int32", value: 2 });
+    server.engine.addressSpace.findNode("i=3709").bindVariable({ get: () => warm }, true);
     report({ namespace: "", name: "service level", value: Number(level) });
   });
   process.stdin.on("end", () => process.exit(0)).resume();

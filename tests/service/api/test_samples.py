@@ -79,6 +79,7 @@ def test_a_pushers_token_opens_no_other_route(client):
     described = client.get("/openapi.json").json()["paths"]
     routes = [(method, path) for path, methods in described.items() if path.startswith("/api/") for method in methods]
     routes.remove(("post", "/api/v1/tags/{tag}/samples"))
+    routes.remove(("post", "/api/v1/samples"))
     assert len(routes) > 30
     for method, path in [*routes, ("get", "/metrics"), ("get", "/api/v1/tags/level/samples")]:
         answer = client.request(method, path, headers=bearer(PUSHER))
@@ -144,6 +145,7 @@ def test_bad_samples_are_discarded_one_by_one_with_their_reasons(client):
         ({"setpoint": "pushed = true"}, "needs a tag on the PLC"),
         ({"tags": "go = { pushed = true }", "handshake": 'remote_enable = "go"'}, "needs a tag on the PLC"),
         ({"hilltop": f'pushed = true, node = "{NS};s=Hilltop"'}, "a pushed tag has no node"),
+        ({"tags": 'far = { device = "logger-7" }'}, "only a pushed tag has a device"),
         ({"more": '[http.tokens.a]\nrole = "pusher"\nenv = "A"\ntags = ["flow"]'}, 'no pushed tag "flow"'),
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 
 from service.config.tags import TagConfig
 from service.control.fault_log import FaultLog
-from service.control.pushed_tags import PushedTags, check_batch
+from service.control.pushed_tags import Posted, PushedTags, check_batch
 from service.store.database import Store
 from tests.support.daily_logger import DAY, run_with_daily_batches
 from tests.support.line_station import MONDAY
@@ -27,7 +27,7 @@ def station():
 
 def test_samples_reach_the_zones_in_order_and_not_before_their_time(station):
     posted = [(MONDAY + 100, 3.0), (MONDAY - 60, 9.0), (MONDAY - 900, 1.0), (MONDAY - 60, 2.0)]
-    station.tags.add("far", check_batch(TAG, posted, MONDAY, DAY))
+    station.tags.add("far", check_batch(TAG, [Posted(0, *sample) for sample in posted], MONDAY, DAY))
     station.tags.start_cycle(MONDAY)
     assert [value for _, value in station.pushed] == [1, 2]
     station.tags.start_cycle(MONDAY + 120)

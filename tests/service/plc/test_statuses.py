@@ -68,14 +68,31 @@ def test_a_forced_flag_counts_because_the_plc_acts_on_it(plc, tmp_path):
 
 @pytest.mark.parametrize(("level", "reason"), [(0, "in maintenance"), (1, "no data"), (199, "a standby")])
 def test_a_server_that_is_not_in_service_is_refused_unless_its_level_is_allowed(plc, tmp_path, level, reason):
-    plc.service_level = level
+    plc.service_level, plc.redundancy = level, ua.RedundancySupport.Warm
     assert f"ServiceLevel is {level}, so it is" in (report := check(tmp_path, plc.endpoint))
     assert reason in report
     assert "failed" not in check(tmp_path, plc.endpoint, opcua=f'security = "none"\nminimum_service_level = {level}')
 
 
+@pytest.mark.parametrize("level", [1, 192])
+def test_a_lone_servers_level_counts_only_where_a_minimum_is_configured(plc, tmp_path, level):
+    plc.service_level = level
+    assert "failed" not in (report := check(tmp_path, plc.endpoint))
+    assert f"ServiceLevel is {level}" in report
+    assert "failed" in check(tmp_path, plc.endpoint, opcua='security = "none"\nminimum_service_level = 200')
+
+
+@pytest.mark.slow
+def test_control_goes_on_when_a_lone_server_gets_busy(plc, tmp_path):
+    plc.service_level = 192
+    with running(tmp_path, plc.endpoint) as station:
+        await_heartbeats(plc)
+        assert not events(station, "link_lost")
+
+
 @pytest.mark.slow
 def test_nothing_is_written_once_the_server_becomes_a_standby(plc, tmp_path):
+    plc.redundancy = ua.RedundancySupport.Hot
     with running(tmp_path, plc.endpoint) as station:
         await_heartbeats(plc)
         plc.service_level = 100
