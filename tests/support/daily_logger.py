@@ -58,6 +58,7 @@ class _Town:
         self.server = PlcServer(self.program, polled, self.config.written_tags)
         self.times, self.errors = [], {name: [] for name in self.ends}
         self.until = MONDAY  # it stands still from this time on
+        self.logged_until = MONDAY  # the plant's time moves before a step's samples are logged
 
     def _with_loggers(self, config):
         zones = {}
@@ -82,6 +83,7 @@ class _Town:
         if self.plant.time % LOGGING_STEP == 0:
             for tag, samples in self.logged.items():
                 samples.append({"time": iso_time(self.plant.time), "value": self.program.values[tag]})
+        self.logged_until = self.plant.time
 
     async def read(self, parameters, original):
         flow = str(next(iter(self.config.zones.values())).flow[0])
@@ -123,7 +125,7 @@ def run_with_daily_batches(folder, days, restart, cycle=60, seed=1):
         while town.plant.time < MONDAY + until * DAY:
             midnight = (town.plant.time // DAY + 1) * DAY
             town.until = min(midnight, MONDAY + until * DAY)
-            wait_until(lambda: town.plant.time >= town.until, 600, "a simulated day")
+            wait_until(lambda: town.logged_until >= town.until, 600, "a simulated day")
             if town.plant.time >= midnight:
                 for tag, samples in town.logged.items():
                     answer = api.operator.post(f"/tags/{tag}/samples", json={"samples": samples[::-1]})
