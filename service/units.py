@@ -118,7 +118,7 @@ _SPELLINGS = {
     "l/s": ("lps",),
     "l/min": ("lpm",),
     "m3/s": ("cms",),
-    "m3/h": ("cmh",),
+    "m3/h": ("cmh", "m3h", "m3hr"),
     "m3/d": ("cmd",),
     "ml/d": ("mld",),
     "gpm": ("gal/min", "usgpm"),
@@ -161,12 +161,16 @@ def parse_unit(text: str, dimension: Dimension | None = None) -> Unit:
     if unit is not None and dimension in (None, unit.dimension):
         return unit
     fitting = [known.name for known in _ALL if dimension in (None, known.dimension)]
-    if _ABSOLUTE.fullmatch(text.strip()):
-        cure = "Subtract the air's pressure from the values, and give them as gauge pressures."
-        raise InputError(f'"{text}" is an absolute pressure', cure=cure)
+    refuse_absolute(text)
     if unit is None:
         raise InputError(f'"{text}" is not a known unit', cure=suggest(text, fitting))
     raise InputError(f'"{text}" is not a unit of {dimension}', cure=suggest("", fitting))
+
+
+def refuse_absolute(unit: str) -> None:
+    if _ABSOLUTE.fullmatch(unit.strip()):
+        cure = "Subtract the air's pressure from the values, and give them as gauge pressures."
+        raise InputError(f'"{unit}" is an absolute pressure', cure=cure)
 
 
 def split_quantity(text: str) -> tuple[str, str] | None:

@@ -1,6 +1,6 @@
 """Where the times of readings fall on a model's clock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -12,10 +12,11 @@ from models.network import Network
 from service.files.tables.dates import given_start
 from service.files.tables.local_time import time_zone
 from service.files.tables.options import TableOptions
+from service.files.warnings import Warn
 
 
 def model_times(
-    places: Mapping[datetime | float, tuple[str, int]], network: Network, options: TableOptions
+    places: Mapping[datetime | float, tuple[str, int]], network: Network, options: TableOptions, warn: Warn
 ) -> dict[datetime | float, float]:
     """Seconds from the model's start for each time. They come in the files' order, each with its file and row.
 
@@ -34,6 +35,8 @@ def model_times(
         cure = 'Use one or the other. If the numbers are not hours, head the column like "time (s)".'
         other = next(iter(seconds)) if first_is_dated else next(iter(local))
         raise refusal(other, "the times mix dates with hours from the start", cure)
+    if local and zone is None:
+        _warn_of_offsets({places[time][0]: time for time in local}.values(), warn)
     if local:
         given = _on_the_wall(given_start(options.start), zone) if options.start else None
         start = given or _start_before(min(local.values()), network)
@@ -48,6 +51,16 @@ def model_times(
             )
             raise refusal(time, problem, "Check this time and the earliest one, and the unit of the column.")
     return seconds
+
+
+def _warn_of_offsets(last_of_each_file: Iterable[datetime], warn: Warn) -> None:
+    """One offset other than UTC is most likely the network's own."""
+    names = {moment.tzname() or "local time" for moment in last_of_each_file}
+    if len(names) > 1 or "UTC" in names:
+        warn(
+            f"The times are in {' and '.join(sorted(names))}, and are put on the model's clock as they are written. "
+            "Give the network's time zone with --timezone, so that they are moved to it."
+        )
 
 
 def _on_the_wall(moment: datetime, zone: ZoneInfo | None) -> datetime:

@@ -73,7 +73,7 @@ def read_readings(
         raise _no_readings().located(name_some(table_name(*source) for source in sources))
     for source in empty:
         reader.warn_of(source, "It holds no readings.")
-    times = model_times(places, network, options)
+    times = model_times(places, network, options, warn)
     readings = []
     while entries:  # so that both lists are never whole at once
         entry = entries.pop()
@@ -87,13 +87,18 @@ def parse_timed_readings(data: bytes, zone: ZoneInfo, options: TableOptions = NO
     sensors = Sensors(None, options.quantity)
     readings = []
     timelines: dict[Sensor, Timeline] = defaultdict(lambda: Timeline(zone))
-    for entry in _entries(_reader(sensors, say_nothing), sensors, (data, options), MOST_READINGS):
+    unheeded: list[str] = []
+    reader = replace(_reader(sensors, say_nothing), zone=zone, warn_of_words=unheeded.append)
+    for entry in _entries(reader, sensors, (data, options), MOST_READINGS):
         try:
             if not isinstance(entry.time, datetime):
                 raise InputError("the time has no date", cure="Write it like 2026-06-01 09:30.")
             readings.append(entry.at(timelines[entry.sensor].seconds(entry.time)))
         except InputError as error:
             raise error.located(place=f"row {entry.row}") from None
+    if unheeded:  # nobody would see a warning about an upload
+        cure = "Take that word out, or state the unit or the zone in the column's heading."
+        raise InputError(unheeded[0].partition(". ")[0], cure=cure)
     if not readings:
         raise _no_readings()
     return readings

@@ -11,6 +11,7 @@ from service.files.ids import Ids
 from service.files.quantities import NAMES, implied_by, parse_quantity_name, unit_for
 from service.files.tables.cells import Column, folded, without_server
 from service.files.tables.titles import Titles
+from service.files.tables.wording import EXTREME, unit_in
 from service.units import Dimension, Unit, find_unit, parse_unit
 
 _ANYWHERE = (Quantity.TEMPERATURE, Quantity.PH)  # may hold for the whole network, under any name
@@ -60,10 +61,12 @@ class Sensors:
     def knows(self, column: Column) -> bool:
         if self._by_plant_name(column) or self._is_id(column.name) or self._is_id(column.heading):
             return True
+        if EXTREME.search(column.name):  # "n12 pressure Min" is no pressure in minutes
+            return False
         return any(self._find(name, quantity) for name, quantity, _ in self._splits(column))
 
     def wants(self, column: Column) -> bool:
-        if self.has_plant_names:  # then the file is the plant's, with much else in it
+        if self.has_plant_names or EXTREME.search(column.heading):  # a plant's file or a summary has much else in it
             return self.knows(column)
         return self.knows(column) or bool(implied_by(column.unit)) or any(self._splits(column))
 
@@ -128,10 +131,9 @@ class Sensors:
         """A unit in the file beats the tag's. Brackets that hold none may be a part of the tag's name."""
         name = self.named(sensor.id, sensor.quantity, sensor.unit.name).id  # raises, if the network has no such id
         may_be_no_unit = folded(column.heading) in self._plant_names or sensor.unit.dimension is Dimension.NUMBER
-        if column.unit in ("", "-") or (may_be_no_unit and find_unit(column.unit) is None):
-            return replace(sensor, id=name)
-        restated = self.named(name, sensor.quantity, parse_unit(column.unit, sensor.unit.dimension).name)
-        return replace(restated, inflow_meter=sensor.inflow_meter)
+        is_unstated = column.unit in ("", "-") or (may_be_no_unit and find_unit(column.unit) is None)
+        unit = unit_in(column.heading, sensor.unit) if is_unstated else parse_unit(column.unit, sensor.unit.dimension)
+        return replace(self.named(name, sensor.quantity, unit.name), inflow_meter=sensor.inflow_meter)
 
     def _find(self, name: str, quantity: Quantity) -> str | None:
         return (self._links if quantity in LINK_QUANTITIES else self._nodes).find(name)

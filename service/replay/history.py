@@ -74,6 +74,7 @@ class _History:
             example=",".join(["time", *islice(required or tags, 4)]),
             warn=warn,
             cure_for=self._cure_for_header,
+            zone=zone,
         )
         self._found: set[str] = set()
         self._names: dict[str, None] = {}  # that the files have

@@ -10,6 +10,7 @@ from models.errors import InputError, name_some
 from service.config.tags import TagConfig
 from service.files.quantities import NAMES, RESULT_UNITS
 from service.files.tables.cells import Column, folded, without_server
+from service.files.tables.wording import unit_in
 from service.units import Dimension, Unit, find_unit, parse_unit
 
 _MOST_NAMES_SHOWN = 30  # in a message
@@ -35,7 +36,8 @@ class TagSeries:
 class _Match:
     tag: str
     rank: int  # of two columns for one tag, the lower is read
-    is_whole_heading: bool  # so that anything in brackets is part of the name
+    is_whole_heading: bool  # so that anything in brackets may be a part of the name
+    is_by_column: bool  # and not by the tag's own name, whose words say nothing of the file
 
 
 class TagNaming:
@@ -106,6 +108,7 @@ class TagNaming:
                     tag=tag,
                     rank=rank + (self._tags[tag].column not in (None, name)),
                     is_whole_heading=text == column.heading != column.name,
+                    is_by_column=self._tags[tag].column == name,
                 )
                 for tag in self._exact[name]
                 if dimension in (None, self._tags[tag].parsed_unit.dimension)
@@ -134,14 +137,12 @@ class TagNaming:
         )
 
     def _unit(self, column: Column, match: _Match) -> Unit:
-        config = self._tags[match.tag]
-        own = config.parsed_unit
-        stated = find_unit(column.unit)
-        if column.unit in ("", "-") or (own.dimension is Dimension.NUMBER and stated is None):  # such as "on/off"
+        own = self._tags[match.tag].parsed_unit
+        if own.dimension is Dimension.NUMBER and find_unit(column.unit) is None:  # such as "on/off"
             return own
         is_in_name = match.is_whole_heading and Column.of(0, column.heading).unit == column.unit
-        if is_in_name and not (config.column and stated and stated.dimension is own.dimension):
-            return own
+        if column.unit in ("", "-") or is_in_name:
+            return unit_in(column.heading, own) if match.is_by_column else own
         return parse_unit(column.unit, own.dimension)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Generic
+from zoneinfo import ZoneInfo
 
 from models.errors import InputError
 from service.files.limits import LARGEST_TABLE
@@ -33,6 +34,8 @@ class SeriesReader(Generic[S]):
     plain_unit: Unit | None = None  # see `Times`
     most_bytes: int = LARGEST_TABLE
     cure_for: Callable[[list[str]], str] | None = None  # see `Layout`
+    zone: ZoneInfo | None = None  # see `open_table`
+    warn_of_words: Warn | None = None  # in place of `warn`, for words of a heading or a title that are not applied
 
     def sources(self, files: Sequence[Path | bytes], options: TableOptions) -> list[Source]:
         if len(files) > 1 and STANDARD_INPUT in files:
@@ -45,7 +48,7 @@ class SeriesReader(Generic[S]):
         """An InputError from the block gets the file's name."""
         file, options = source
         warn = partial(self.warn_of, source)
-        with open_table(file, self._layout(), options) as table:
+        with open_table(file, self._layout(), options, warn=self.warn_of_words or warn, zone=self.zone) as table:
             if is_long_header(table.columns, self.naming):
                 yield LongTable(table, self.naming, self.plain_unit, warn)
             elif has_hours_across(table.columns):

@@ -12,10 +12,11 @@ from service.files.series.later_headers import changed_header
 from service.files.series.naming import EMPTY, Naming, S
 from service.files.series.quality import Kind, QualityCodes, quality_by_content, quality_heading
 from service.files.tables.cells import Column, as_text
-from service.files.tables.numbers import Numbers
+from service.files.tables.numbers import Numbers, unit_in_cell
 from service.files.tables.table import Table
 from service.files.tables.time_headings import may_head_times, time_columns
 from service.files.tables.times import Moment, Times
+from service.files.tables.wording import plainer
 from service.files.warnings import Warn
 from service.units import Unit
 
@@ -82,9 +83,14 @@ _VALUE = (
     "wert",
     "valor",
     "valeur",
+    "avg",
+    "average",
+    "mean",
     "値",
     "測定値",
     "計測値",
+    "平均",
+    "平均値",
 )
 UNIT_KEYS = ("unit", "units", "uom", "engunits", "eng units", "engineering units", "unitsabbreviation", "単位")
 _MOST_TIMES_KEPT = 600_000  # a year of minutes, so that a table in order of tags has each time read once
@@ -123,11 +129,16 @@ class LongTable(Generic[S]):
         self._quantity = quantity
         self._is_tag = self._name.key not in ID_KEYS
         self._value = value
+        self._value_unit = next(plainer(value)).unit
         self._unit = table.find(*UNIT_KEYS)
         self._timing = _timing(table.columns)
         self.sigma = table.find("sigma")
         self.numbers = Numbers(table, filter(None, (*self._timing, value, self.sigma)))
+        read = (name, quantity, value, self._unit, self.sigma, *self._timing)
+        self._others = [column for column in table.columns if column not in read]
         self._qualities = _qualities(table, warn)
+        for cells in table.titles.rows:  # no title is about one series alone
+            table.unheeded.note_title(cells, is_of_table=True)
         self._series: dict[Hashable, Sequence[S]] = {}  # by the cells that name them
         self._names: dict[str, None] = {}
 
@@ -173,7 +184,7 @@ class LongTable(Generic[S]):
                     is_good &= codes[cells[index]]
                 for series in wanted:
                     read = numbers.read_state if series.is_state else numbers.read
-                    value = None if not is_good else read(cell) if cell and not cell.isspace() else EMPTY
+                    value = None if not is_good else read(cell, series.unit) if cell and not cell.isspace() else EMPTY
                     yield number, time, series, value, cells
             except InputError as error:
                 raise error.located(place=f"row {number}") from None
@@ -201,7 +212,9 @@ class LongTable(Generic[S]):
             raise InputError(problem, cure="Check the heading, or export fewer tags.")
         unit = as_text(cells[self._unit.index]) if self._unit else ""
         quantity = as_text(cells[self._quantity.index]) if self._quantity else ""
-        name = replace(name, unit=unit or self._value.unit or name.unit)
+        name = next(plainer(name)) if self._is_tag else name
+        unit = unit or self._value_unit or name.unit or unit_in_cell(cells[self._value.index])
+        name = replace(name, unit=unit)
         try:
             self._series[key] = found = self._naming.of_row(name, quantity, is_tag=self._is_tag)
         except InputError:
@@ -209,6 +222,12 @@ class LongTable(Generic[S]):
                 return ()
             raise
         self._names[name.heading] = None
+        if not found and not any(cell.strip()[:1].isdigit() for cell in cells):  # a remark, and no other tag
+            self.table.unheeded.note_title(cells, is_of_table=True)
+        for series in found:
+            headings = [name.heading if self._is_tag else "", self._value.heading, *self._value.notes]
+            asides = [f"{column.heading}: {cells[column.index]}" for column in self._others if cells[column.index]]
+            self.table.unheeded.note_values(name, series.unit, headings, asides)
         return found
 
 
@@ -221,8 +240,9 @@ def _remember(converted: dict[Hashable, T], stamp: Hashable, time: T) -> None:
 def _qualities(table: Table, warn: Warn) -> list[tuple[int, QualityCodes]]:
     headings = {column: quality_heading(column) for column in table.columns}
     kinds = {column: heading.kind for column, heading in headings.items() if heading}
-    plain = {column: kind for column, kind in kinds.items() if kind not in (Kind.DETAIL, Kind.STATUS)}
-    chosen = list((plain or kinds).items())
+    has_plain = any(kind not in (Kind.DETAIL, Kind.STATUS) for kind in kinds.values())
+    chosen = [(column, kind) for column, kind in kinds.items() if not (has_plain and kind is Kind.DETAIL)]
+    chosen.sort(key=lambda pair: has_plain and pair[1] is Kind.STATUS)
     if not chosen:
         others = [column for column in table.columns if column.key not in (*ID_KEYS, *TAG_KEYS, *_VALUE)]
         chosen = [(column, Kind.QUALITY) for column in quality_by_content(table, others, warn)]

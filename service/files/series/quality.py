@@ -32,8 +32,8 @@ _HEADINGS = {
     Kind.STATUS_CODE: r"status ?code",
     Kind.QUALITY: r"(?:data ?)?quality(?: ?(?:code|flag|status))?|\bqual|qualität|qualité|calidad|品質",
     Kind.VALID: r"validity|\b(?:is ?)?(?:valid|good)|percent ?good|% ?good",
-    Kind.INVALID: r"\b(?:is ?)?(?:questionable|invalid|bad)",
-    Kind.STATUS: r"status|\bflags?|\bqc|(?<=[ .])q|ステータス|フラグ|状態",
+    Kind.INVALID: r"\b(?:is ?)?(?:questionable|invalid|bad|substituted)",
+    Kind.STATUS: r"status|\b(?:flags?|qc|sts|qualifiers?)|^(?:state|error)|(?<=[ .])q|ステータス|フラグ|状態",
 }
 _PATTERNS = [
     (kind, re.compile(rf"(?P<owner>.*?)[ .:/-]*\(?(?:{words})\)?(?:[ .]?\d+)?")) for kind, words in _HEADINGS.items()
@@ -41,11 +41,14 @@ _PATTERNS = [
 _OWNER_LAST = re.compile(r"(?:(?P<plain>quality)|status|flag|qc?)[ .:/(-]+(?P<owner>.+?)\)?")
 _GOOD_WORDS = re.compile(
     r"(?:opc ?quality ?|ihopc|\d\w* ?[(:-] ?)?good.*|ok|valid|normal|gut|bon(?:ne)?|buen[oa]|正常|良好?|有効"
+    r"|no (?:error|fault|failure)s?|異常(?:なし|無し?)"
 )
 _BAD_WORDS = re.compile(
     r".*(?:bad|uncertain|doubtful|questionable|invalid|suspect|stale|fail|fault\b|error|timeout|not ?connected).*"
     r"|no ?data|missing|schlecht|mauvaise?|mal[oa]|ng|.*(?:異常|欠測|不良|無効|故障).*"
 )
+# A status of one of these is that of the readings, and not of another tag.
+_ANY_READING = re.compile(r"sensor|logger|device|channel|data|value|reading|record|sample|tag|point|comms?|通信|データ")
 _OPC_WORDS = re.compile("good|bad|uncertain")
 _TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 _WHOLE_NUMBER = re.compile(r"([-+]?\d{1,12})(?:[.,]0*)?%?|0x([0-9a-f]{1,8})")
@@ -60,7 +63,10 @@ _AVEVA_DOUBTFUL = 16
 _AVEVA_INITIAL = 133  # a good value from before the period
 _AVEVA_GOOD_DETAILS = (44, 150, 151)  # besides those that have OPC DA's good bit
 _ALL_GOOD = 100  # per cent
+_MOST_NAMED_CODES = 10  # in warnings
 _MOST_CODES = 10_000  # that are remembered
+_GOOD_LETTERS = ("g", "a", "v")  # good, approved, valid
+_LIST_THEM = "list the good codes with --good-quality."
 _SAY_WHICH = "Say which codes mean good with --good-quality, such as --good-quality 0 or --good-quality 1,OK."
 
 
@@ -75,7 +81,7 @@ def quality_heading(column: Column) -> QualityHeading | None:
     for text in dict.fromkeys((folded(column.heading), column.key)):
         for kind, pattern in _PATTERNS:
             if match := pattern.fullmatch(text):
-                return QualityHeading(kind, match["owner"])
+                return QualityHeading(kind, "" if _ANY_READING.fullmatch(match["owner"]) else match["owner"])
     match = _OWNER_LAST.fullmatch(folded(column.heading))
     if match is None or find_unit(match["owner"]):
         return None
@@ -89,11 +95,27 @@ def quality_by_content(table: Table, columns: Sequence[Column], warn: Warn) -> l
         words = {folded(cells[column.index]) for cells in table.preview} - {""}
         if all(map(_OPC_WORDS.match, words)) and any(word.startswith("good") for word in words):
             found.append(column)
+        elif marks := _marks_of_failure(table, column):
+            reason = f'it holds {name_some(marks)}. If that marks a failed reading, head the column "Status".'
+            table.unheeded.note_other_column(column, reason)
     if found:
         warn(
             f"Columns of Good and Bad are read as qualities: {name_some(f'column {each.index + 1}' for each in found)}."
         )
     return found
+
+
+def _marks_of_failure(table: Table, column: Column) -> list[str]:
+    """For a column of words: those that say that something failed, and letters that stand among empty cells."""
+    if any(cells[column.index].lstrip(" -+")[:1].isdigit() for cells in table.preview):
+        return []
+    written = {cells[column.index].strip() for cells in table.look_ahead()}
+    marks = (word for word in written if _BAD_WORDS.fullmatch(folded(word)) or (_is_letter(word) and "" in written))
+    return [f'"{word}"' for word in sorted(marks) if not _GOOD_WORDS.fullmatch(folded(word))]
+
+
+def _is_letter(code: int | str) -> bool:
+    return isinstance(code, str) and len(code) == 1 and ((code.isascii() and code.isalpha()) or code in "*?!#")
 
 
 class QualityCodes(dict[str, bool]):
@@ -106,7 +128,7 @@ class QualityCodes(dict[str, bool]):
         self._warn = warn
         given = table.options.good_quality
         self._given = {_meaning(folded(code)) for code in given.split(",")} if given else None
-        self._passed_over: set[int | str] = set()
+        self._named: set[int | str] = set()
 
     def __missing__(self, cell: str) -> bool:
         code = _meaning(folded(cell))
@@ -140,7 +162,7 @@ class QualityCodes(dict[str, bool]):
         if _BAD_WORDS.fullmatch(word):
             return False
         if self._is_in_doubt:
-            return self._pass_over(word)
+            return not self._is_mark(word) and self._pass_over(word)
         if word in _TRUTHS:
             return bool(_TRUTHS[word]) != (self._kind is Kind.INVALID)
         if self._kind is Kind.VALID and _FRACTION.fullmatch(word):
@@ -181,16 +203,24 @@ class QualityCodes(dict[str, bool]):
             self._warn(f'In "{self._columns[0].heading}", 0 is taken as good. If it is not, give --good-quality.')
         return code in (0, _AVEVA_INITIAL) or code >= _SUBCODE_BITS
 
+    def _is_mark(self, word: str) -> bool:
+        """Where sound readings have an empty or a good status, a letter marks a failure, as FactoryTalk's E does."""
+        if not _is_letter(word) or word in _GOOD_LETTERS:
+            return False
+        if is_mark := any(isinstance(code, str) and (not code or _GOOD_WORDS.fullmatch(code)) for code in self._seen):
+            self._say_once(word, "is taken to mark a failed reading. If it does not,")
+        return is_mark
+
     def _pass_over(self, code: int | str) -> bool:
-        if len(self._passed_over) < 2:  # one code alone marks nothing out
-            self._passed_over.add(code)
-            if len(self._passed_over) == 2:
-                codes = " and ".join(sorted(f'"{each}"' for each in self._passed_over))
-                self._warn(
-                    f'Codes such as {codes} in "{self._columns[0].heading}" are passed over. '
-                    "If they say whether a value is good, give --good-quality."
-                )
+        if code != 0 and not _FRACTION.fullmatch(str(code)):  # 0 is no error, and a fraction is a measurement
+            self._say_once(code, "is passed over. If it marks a failed reading,")
         return True
+
+    def _say_once(self, code: int | str, verdict: str) -> None:
+        if code not in self._named and len(self._named) < _MOST_NAMED_CODES:
+            self._named.add(code)
+            shown = str(code).upper() if _is_letter(code) else code
+            self._warn(f'The code "{shown}" in "{self._columns[0].heading}" {verdict} {_LIST_THEM}')
 
     def _unknown(self, code: int | str) -> InputError:
         return InputError(f'the table does not show whether the quality "{code}" is good or bad', cure=_SAY_WHICH)

@@ -11,7 +11,8 @@ from service.files.series.later_headers import changed_header
 from service.files.series.long import ID_KEYS, QUANTITY_KEYS, TAG_KEYS, UNIT_KEYS
 from service.files.series.naming import Naming
 from service.files.series.quality import quality_heading
-from service.files.series.wide_header import WideHeader, with_units_of_titles
+from service.files.series.wide_columns import with_units_of_titles
+from service.files.series.wide_header import WideHeader
 from service.files.tables import dates
 from service.files.tables.cells import Column, Row
 from service.files.tables.table import Table

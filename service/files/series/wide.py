@@ -6,11 +6,12 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
-from models.errors import InputError, name_some
+from models.errors import InputError
 from service.files.series.later_headers import changed_header, changed_unit
-from service.files.series.naming import EMPTY, Naming, S, Series
+from service.files.series.naming import EMPTY, Naming, S
 from service.files.series.quality import Kind, QualityCodes, quality_by_content
-from service.files.series.wide_header import WideHeader, with_units_beside, with_units_of_titles
+from service.files.series.wide_columns import completed_columns
+from service.files.series.wide_header import WideHeader
 from service.files.tables.cells import Column
 from service.files.tables.numbers import Numbers
 from service.files.tables.table import Table
@@ -24,7 +25,7 @@ T = TypeVar("T")
 class _Field(NamedTuple, Generic[S]):
     place: int  # the index of its column
     series: S
-    read: Callable[[str], float | None]
+    read: Callable[[str, Unit], float | None]
     qualities: Sequence[tuple[int, QualityCodes]]
 
 
@@ -32,8 +33,9 @@ class WideTable(Generic[S]):
     def __init__(self, table: Table, naming: Naming[S], plain_unit: Unit | None, warn: Warn) -> None:
         self.table = table
         self._plain_unit = plain_unit
-        columns = with_units_beside(table, with_units_of_titles(table))
+        columns = completed_columns(table)
         header = WideHeader(columns, naming, table.titles.unit)
+        self.names = [column.heading for column in columns if column.heading]
         self.other_columns = header.others
         try:
             pairs = naming.of_columns(header.values)
@@ -41,7 +43,14 @@ class WideTable(Generic[S]):
             raise error.located(place=table.header_place) from None
         self.series = [series for _, series in pairs]
         self._units = {column: series.unit for column, series in pairs}
-        _warn_of_unused_units(table, pairs, warn)
+        next_columns = {column.index for column in header.after_values}
+        for column, series in pairs:
+            headings = [column.heading, columns[column.index].heading, *column.notes]
+            beside = (cells[column.index + 1] for cells in table.preview[:1] if column.index + 1 in next_columns)
+            table.unheeded.note_values(column, series.unit, headings, [*table.titles.over(column.index), *beside])
+        for column in header.stray_qualities:
+            reason = 'it may give a quality. If it does, head it "Quality", or like "PT101 Quality".'
+            table.unheeded.note_other_column(column, reason)
         timings = header.timings(table)
         time_columns = {column for timing in timings.values() for column in timing}
         self.numbers = Numbers(table, [*time_columns, *header.values])
@@ -54,10 +63,6 @@ class WideTable(Generic[S]):
             if column.name[:1].isdigit() and not table.columns[column.index].name[:1].isdigit():
                 written = table.columns[column.index].heading  # a title's number may be an id by chance
                 warn(f'The column "{written}" is read as "{column.heading}".')
-
-    @property
-    def names(self) -> list[str]:
-        return [column.heading for column in self.table.columns if column.heading]
 
     @property
     def has_one_time(self) -> bool:
@@ -129,22 +134,10 @@ class WideTable(Generic[S]):
                 if qualities and not all(codes[cells[index]] for index, codes in qualities):
                     values.append((series, None))
                 else:
-                    values.append((series, read(cell) if cell and not cell.isspace() else EMPTY))
+                    values.append((series, read(cell, series.unit) if cell and not cell.isspace() else EMPTY))
             except InputError as error:
                 raise error.located(place=f'row {number}, column "{self.table.columns[place].heading}"') from None
         return values
-
-
-def _warn_of_unused_units(table: Table, pairs: Sequence[tuple[Column, Series]], warn: Warn) -> None:
-    """A title's "Pressures in kPa" does not say which of several columns it is about."""
-    for unit in table.titles.named_units():
-        unstated = [(column, series.unit) for column, series in pairs if not column.unit]
-        headings = [column.heading for column, own in unstated if own.dimension is unit.dimension and own != unit]
-        if headings:
-            warn(
-                f"A title names the unit {unit.name}, which is not applied to {name_some(headings)}. "
-                f'If it should be, head each like "{headings[0]} ({unit.name})".'
-            )
 
 
 def _are_empty(fields: list[_Field[S]], cells: list[str]) -> bool:

@@ -9,46 +9,17 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from models.errors import InputError
 from service.files.series.naming import Naming
 from service.files.series.quality import Kind, QualityHeading, quality_heading
+from service.files.series.wide_columns import ROW_COUNTERS
 from service.files.tables import dates
 from service.files.tables.cells import Column, folded
 from service.files.tables.table import Table
 from service.files.tables.time_headings import is_date_heading, may_head_times, time_columns, time_owner
-from service.units import Dimension, find_unit
+from service.files.tables.wording import EXTREME, plainer
 
 _VALUE_WORD = re.compile(r"(.*?)[ _.:/-]*(?:\bvalue ?y?|(?<=_)value|\breading|(?:測定|計測|瞬時)値)", re.IGNORECASE)
 _COPY_NUMBER = re.compile(r"[ .]?\d+$")  # as in "Timestamp.1"
-_LAST_WORD = re.compile(r"(.+?)[ ,_]+([^ ,_]+)")
-_UNIT_HEADING = re.compile(r"(?:.*[ .])?(?:units?|uom|単位)(?:[ .]?\d+)?")
-_MEASURED = (Dimension.HEAD, Dimension.FLOW, Dimension.CONCENTRATION, Dimension.TEMPERATURE)
-_NOT_UNITS = ("in", "c", "f")  # after a name, these are more likely an inlet or one of several
-_ROW_COUNTERS = ("", "#", "no", "no.", "index", "row", "record")
-
-
-def with_units_of_titles(table: Table) -> list[Column]:
-    width = max((column.index + 1 for column in table.columns if column.heading), default=0)
-    units = dict(enumerate(table.titles.units(width)))
-    return [replace(column, unit=column.unit or units.get(column.index, "")) for column in table.columns]
-
-
-def with_units_beside(table: Table, columns: Sequence[Column]) -> list[Column]:
-    """A column "Unit" gives that of the values to its left."""
-    found = list(columns)
-    left = None
-    for column in columns:
-        if left is None or not _UNIT_HEADING.fullmatch(column.key):
-            left = left if quality_heading(column) else column
-            continue
-        written = {cells[column.index].strip() for cells in table.look_ahead()} - {""}
-        units = {unit.name for unit in map(find_unit, written) if unit and unit.dimension in _MEASURED}
-        if len(units) > 1:
-            problem = f'"{left.heading}" is in several units: {", ".join(sorted(units))}'
-            raise InputError(problem, cure="Give each unit's rows as a file of their own.", place=table.header_place)
-        if units:
-            found[left.index] = replace(left, unit=left.unit or units.pop())
-    return found
 
 
 def is_wide_header(columns: Sequence[Column], naming: Naming[Any]) -> bool:
@@ -79,7 +50,7 @@ class WideHeader:
         is_corner_time = not self._timing and may_head_times(columns[0])
         rest = [column for column in columns[1 if is_corner_time else 0 :] if column.index not in taken]
         self._data = [column for column in rest if naming.knows(column) or not self._is_owned_time(column)]
-        self._is_single = sum(column.key not in _ROW_COUNTERS for column in self._data) == 1
+        self._is_single = sum(column.key not in ROW_COUNTERS for column in self._data) == 1
         # Each is named as its series is, which may take more than its own heading.
         self.values = [named for column in self._data if (named := self._named(column))]
         if self._is_single and unit_in_titles:
@@ -87,15 +58,25 @@ class WideHeader:
 
     @property
     def others(self) -> list[Column]:
-        """Those that are passed over, other than counters of rows."""
+        """Those that are passed over, other than counters of rows and a summary's minimums and maximums."""
         wanted = {column.index for column in self.values}
-        return [column for column in self._data if column.index not in wanted and column.key not in _ROW_COUNTERS]
+        others = (column for column in self._data if column.index not in wanted and column.key not in ROW_COUNTERS)
+        return [column for column in others if not EXTREME.search(column.heading)]
 
     @property
     def after_values(self) -> list[Column]:
         """Those that are passed over, and stand next after a wanted one."""
         wanted = {column.index for column in self.values}
         return [column for column in self._data if column.index not in wanted and column.index - 1 in wanted]
+
+    @property
+    def stray_qualities(self) -> list[Column]:
+        """Those that are headed as the quality of a column that is not there."""
+        return [
+            column
+            for column, (_, owner) in self._qualities.items()
+            if owner and not self._is_named_by_another(owner, column)
+        ]
 
     def _is_value_after_all(self, column: Column, heading: QualityHeading) -> bool:
         """Such as a tag named "pump status". "FT101 (Quality)" would pass for FT101 in some unit."""
@@ -126,8 +107,10 @@ class WideHeader:
         return indexes
 
     def _named(self, column: Column) -> Column | None:
-        known = next(filter(self._naming.knows, self._spellings(column)), None)
-        return known or (column if self._naming.wants(column) else None)
+        first, *others = plainer(column) if column.heading else [column]
+        forms = [first, *(form for form in others if form.key == column.key or form.key not in self._all_names)]
+        known = next((each for form in forms for each in self._spellings(form) if self._naming.knows(each)), None)
+        return known or (first if self._naming.wants(first) else None)
 
     def _spellings(self, column: Column) -> Iterator[Column]:
         """From the most particular: "hilltop Pressure", "Pressure", and for a plain "Value" the label alone."""
@@ -136,8 +119,6 @@ class WideHeader:
         yield from (_joined(label, column) for label in column.labels)
         yield from (_joined(label, column, gap="") for label in column.labels[:1] if not label.isascii())
         yield column
-        if (bare := _with_bare_unit(column)) and bare.key not in self._all_names:
-            yield bare
         value_word = _VALUE_WORD.fullmatch(_without_copy_number(column).name)
         if value_word and value_word[1]:
             yield _renamed(column, value_word[1])
@@ -147,7 +128,7 @@ class WideHeader:
     def _may_go_by_a_label(self, column: Column) -> bool:
         """A preamble's "Date,15 June 2026" must not pass for the header of the logger's one channel."""
         is_word = column.name[:1].isalpha() and not dates.find_dates(column.heading)
-        return bool(self.usual_times) and is_word and column.key not in _ROW_COUNTERS
+        return bool(self.usual_times) and is_word and column.key not in ROW_COUNTERS
 
     def qualities(self, unnamed: Sequence[Column]) -> dict[int, list[tuple[Column, Kind]]]:
         """By the index of each value column, the columns that give its quality. `unnamed` are of `after_values`."""
@@ -160,8 +141,7 @@ class WideHeader:
                 found[index].append((column, kind))
         for column in unnamed:
             found[column.index - 1].append((column, Kind.QUALITY))
-        indexes = [column.index for column in self._data if column.key not in _ROW_COUNTERS]
-        indexes = [column.index for column in self._data if column.key not in _ROW_COUNTERS] or [0]
+        indexes = [column.index for column in self._data if column.key not in ROW_COUNTERS] or [0]
         for kind, columns in unowned.items():
             is_for_whole_row = len(columns) == 1 and not indexes[0] < columns[0].index < indexes[-1]
             comes_first = columns[0].index < indexes[0]
@@ -231,16 +211,7 @@ def _joined(label: str, column: Column, gap: str = " ") -> Column:
 
 def _renamed(column: Column, heading: str) -> Column:
     renamed = Column.of(column.index, heading)
-    return replace(renamed, unit=column.unit or renamed.unit)
-
-
-def _with_bare_unit(column: Column) -> Column | None:
-    """For a heading such as "PT101 bar" or "FT101, m3/h"."""
-    match = None if column.unit else _LAST_WORD.fullmatch(column.name)
-    if match is None or match[2].lower() in _NOT_UNITS:
-        return None
-    unit = find_unit(match[2])
-    return replace(column, name=match[1], unit=match[2]) if unit and unit.dimension in _MEASURED else None
+    return replace(renamed, unit=column.unit or renamed.unit, notes=column.notes)
 
 
 def _without_copy_number(column: Column) -> Column:

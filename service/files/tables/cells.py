@@ -26,6 +26,7 @@ class Column:
     name: str  # without a unit in brackets
     unit: str  # from those brackets, or from a row of units; may be any text
     labels: tuple[str, ...] = ()  # that may say whose it is; see `Titles.labels`
+    notes: tuple[str, ...] = ()  # its cells in the rows of units and descriptions below the header
 
     @classmethod
     def of(cls, index: int, cell: str, labels: tuple[str, ...] = ()) -> "Column":

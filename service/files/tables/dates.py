@@ -1,6 +1,7 @@
 """The usual spellings of a date and time."""
 
 import re
+import time
 import unicodedata
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
@@ -11,12 +12,15 @@ from service.files.tables.options import DateOrder
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?<![\d:+])(?:(?P<before>午前|午後) ?)?(?P<hour>\d\d?)(?:[:時](?P<minute>\d\d?)分?|時|(?= ?[ap]m))"
+    r"(?<![\d:+])(?:(?P<before>午前|午後) ?)?(?P<hour>\d\d?)(?:[:時h](?P<minute>\d\d?)分?|時|(?= ?[ap]m))"
     r"(?::?(?P<second>\d\d?(?:[.,]\d+)?)秒?)? ?(?P<after>[ap]\.?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt|jst|cest|cet)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$"
+    r" ?(?:(?P<utc>z|utc|gmt)|\(?(?P<name>[a-z]{1,4}t|utc|msk|mes?z|[a-z]+/[\w/]+)\)?)?"
+    r" ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?: ?[(\[].*)?)?$"
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "cet": 1, "cest": 2}  # other abbreviations mean several zones
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(z)?)?")
+# A date, and then a clock time such as 9, 0930 or 093000.
+_CLOCK_DIGITS = re.compile(r"(.+?)[ _t]+(\d\d?)(?:(?<=\d\d)(\d\d)(\d\d)?)?( ?[a-z]+| ?[-+][\d:]+)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
+_COMPACT_DATE = re.compile(r"^(20\d\d)(\d\d)(\d\d)(?=[ t]\d\d?:)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\( ?[月火水木金土日]曜?日? ?\)|[月火水木金土日]曜日?")
 _JAVA = re.compile(r"[a-z]{3} ([a-z]{3} \d\d) (\d\d:\d\d:\d\d \S+) (\d{4})")  # "mon jun 15 01:00:00 jst 2026"
 _ERA_STARTS = {"r": 2019, "令和": 2019, "h": 1989, "平成": 1989, "s": 1926, "昭和": 1926}  # each one's year 1
@@ -36,7 +40,8 @@ _NOISE = ("t", "st", "nd", "rd", "th", "at", "of", "年", "月", "日")
 _CENTURY_TURN = 70  # a two-digit year from here on is in the 1900s
 _SERIAL_EPOCH = date(1899, 12, 30)
 _SERIALS = (25_569, 73_051)  # a spreadsheet's day numbers for 1970 and 2100
-_UNIX_SECONDS = (1e9, 4.2e9)  # 2001 to 2103
+# From 2001 to 2033, or to three years ahead. A larger number, such as 2606150930, is more likely a date and a time.
+_UNIX_SECONDS = (1e9, max(2e9, time.time() + 1e8))
 _SERIAL_DIGITS_FOR_MILLISECONDS = 8  # a serial day with no more decimals than this was rounded
 
 Clock = tuple[timedelta, timezone | None]  # since midnight, so that 24:00 is the end of its day
@@ -44,16 +49,34 @@ Clock = tuple[timedelta, timezone | None]  # since midnight, so that 24:00 is th
 
 @lru_cache(2048)  # a day's minutes
 def split(text: str) -> tuple[str, Clock | None]:
-    """The part that should be a date, and the time of day after it."""
-    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
-    if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second, zone = compact.groups("")
-        text = f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}"
-    elif java := _JAVA.fullmatch(text):
-        text = f"{java[1]} {java[3]} {java[2]}"
+    """The part that should be a date, and the time of day after it. A zone's name is left to `zone_name`."""
+    text = _in_usual_form(text)
     if (match := _CLOCK.search(text)) is None:
         return text, None
     return text[: match.start()], _clock(match)
+
+
+def zone_name(text: str) -> str:
+    """A name such as BST or Europe/London after the time of day. Its meaning may depend on the station."""
+    match = _CLOCK.search(_in_usual_form(text))
+    if match is None or not match["name"]:
+        return ""
+    written = re.findall(re.escape(match["name"]), text, re.IGNORECASE)
+    return str(written[-1] if written else match["name"])
+
+
+def _in_usual_form(text: str) -> str:
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        return f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}"
+    if java := _JAVA.fullmatch(text):
+        return f"{java[1]} {java[3]} {java[2]}"
+    is_short = len(text) < 2 * _LONGEST_CLOCK
+    if is_short and ":" not in text and (digits := _CLOCK_DIGITS.fullmatch(text)) and meanings(digits[1]):
+        day, hour, minute, second, rest = digits.groups("")
+        return f"{day} {hour}:{minute or 0}:{second or 0}{rest}"
+    return _COMPACT_DATE.sub(r"\1-\2-\3", text)
 
 
 @lru_cache(2048)
@@ -98,15 +121,9 @@ def _clock(match: re.Match[str]) -> Clock:
     if match["sign"]:
         offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
         zone = timezone(-offset if match["sign"] == "-" else offset)
-    elif match["zone"]:
-        zone = timezone(timedelta(hours=_ZONE_HOURS[match["zone"]]))
+    elif match["utc"]:
+        zone = UTC
     return timedelta(hours=hour, minutes=minute, seconds=second), zone
-
-
-def zone_of(text: str) -> timezone | None:
-    """From a text such as "UTC+9"."""
-    clock = split(f"0:00 {text}")[1]
-    return clock[1] if clock else None
 
 
 @lru_cache(64)
@@ -149,11 +166,11 @@ def combine(day: date, clock: Clock | None) -> datetime:
 
 
 def from_number(number: float) -> datetime | None:
-    """A spreadsheet's serial day, or seconds or milliseconds since 1970."""
+    """A spreadsheet's serial day, or a count since 1970 in s, ms, µs or ns."""
     if _SERIALS[0] <= number < _SERIALS[1]:
         is_rounded = round(number, _SERIAL_DIGITS_FOR_MILLISECONDS) == number
         return combine(_SERIAL_EPOCH, (timedelta(seconds=round(number * 86400, 0 if is_rounded else 3)), None))
-    for seconds in (number, number / 1000):
+    for seconds in (number, number / 1e3, number / 1e6, number / 1e9):
         if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
             return datetime.fromtimestamp(seconds, UTC)
     return None

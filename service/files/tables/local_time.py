@@ -26,7 +26,9 @@ class RepeatedTime(NamedTuple):
 
 
 def seconds_since_1970(moment: datetime, zone: ZoneInfo) -> float | RepeatedTime:
-    if moment.tzinfo:
+    if isinstance(moment.tzinfo, ZoneInfo):  # the table's own zone, which may have summer time too
+        zone, moment = moment.tzinfo, moment.replace(tzinfo=None)
+    elif moment.tzinfo:
         return moment.timestamp()
     before, after = zone.utcoffset(moment), zone.utcoffset(moment.replace(fold=1))
     assert before is not None and after is not None

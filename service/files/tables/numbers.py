@@ -9,6 +9,7 @@ from models.errors import InputError
 from service.files.tables.cells import Column, Exact
 from service.files.tables.options import DecimalMark
 from service.files.tables.table import Table
+from service.units import Unit, find_unit, parse_unit
 
 _SPELLINGS = {
     mark: re.compile(
@@ -18,6 +19,7 @@ _SPELLINGS = {
     for mark, point, groups in ((DecimalMark.POINT, ".", ","), (DecimalMark.COMMA, ",", "."))
 }
 _DIGITS = re.compile(r"\d[\d.,]*(?:e[-+]?\d+)?")
+_WITH_UNIT = re.compile(r"\s*([-+]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]?\d+)?)\s*([^\d\s.,:/_-].*)")
 _MOST_DIGITS = 300  # of a whole number that is sure to be finite
 _STATES = {"true": 1.0, "on": 1.0, "open": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "closed": 0.0, "no": 0.0}
 _STATES |= {"running": 1.0, "運転": 1.0, "開": 1.0, "stopped": 0.0, "停止": 0.0, "閉": 0.0}
@@ -33,8 +35,8 @@ class Numbers:
         self._indexes = [column.index for column in columns]
         self._mark = table.options.decimal
 
-    def read(self, cell: str) -> float | None:
-        """None where the cell says that there is no value."""
+    def read(self, cell: str, unit: Unit | None = None) -> float | None:
+        """None where the cell says that there is no value. Given a `unit`, a cell such as "3.1 bar" is converted."""
         if not cell:
             return None
         if self._mark is None and cell.isdecimal() and len(cell) < _MOST_DIGITS:
@@ -48,11 +50,15 @@ class Numbers:
             else:
                 if math.isfinite(value) and "_" not in cell:
                     return value
+        if unit and (stated := unit_in_cell(cell)):
+            number = self.read(unicodedata.normalize("NFKC", cell).strip().removesuffix(stated).strip())
+            source, target = parse_unit(stated, unit.dimension), parse_unit(unit.name)
+            return number if number is None or source == target else target.from_si(source.to_si(number))
         return self._read_with_care(cell)
 
-    def read_state(self, cell: str) -> float | None:
+    def read_state(self, cell: str, unit: Unit | None = None) -> float | None:
         """As `read`, but words such as TRUE and off count as 1 and 0."""
-        return _STATES[word] if (word := _plain(cell)) in _STATES else self.read(cell)
+        return _STATES[word] if (word := _plain(cell)) in _STATES else self.read(cell, unit)
 
     def _read_with_care(self, cell: str) -> float | None:
         text = _plain(cell)
@@ -85,6 +91,15 @@ class Numbers:
             return DecimalMark.POINT
         problem = f'"{text}" could mean two things: its mark may be a decimal mark or group thousands'
         raise InputError(problem, cure="Say which is the decimal mark, with --decimal point or --decimal comma.")
+
+
+def unit_in_cell(cell: str) -> str:
+    """The known unit after the number in a cell such as "300.0 m³/h"; or else an empty text.
+
+    One capital letter is no unit, since it may be a flag: "M" marks a manual entry.
+    """
+    match = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-").strip())
+    return match[2] if match and find_unit(match[2]) and not re.fullmatch("[A-Z]", match[2]) else ""
 
 
 def _plain(cell: str) -> str:

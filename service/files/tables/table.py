@@ -9,22 +9,28 @@ from functools import cached_property
 from itertools import accumulate, chain, islice, tee
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from models.errors import InputError, name_some
 from service.files.limits import LARGEST_TABLE, LARGEST_WORKBOOK, MOST_COLUMNS, check_size
 from service.files.tables import calibration_file, dates, delimited, workbook
 from service.files.tables.cells import Column, Row, folded
+from service.files.tables.local_time import time_zone
 from service.files.tables.options import ALL_SHEETS, NO_OPTIONS, TableOptions
-from service.files.tables.titles import Titles
+from service.files.tables.titles import Titles, is_by_column
+from service.files.tables.unheeded import Unheeded
+from service.files.tables.wording import is_statistic
 from service.files.text import STANDARD_INPUT, ZIP_SIGNATURE, display_name, opened, read_whole, stream_lines
+from service.files.warnings import Warn, say_nothing
 from service.units import find_unit
 
-_DATA = re.compile(r"^\W*\d(?!/[a-z])|\d:\d\d")  # a number or a time; not a unit such as 1/d or m3/h
+_DATA = re.compile(r"^\W*\d(?!/[a-z])|^(?!\W*(?:UTC|GMT)).*?\d:\d\d")  # a number or a time; not 1/d or UTC+9:00
 _UNITS_LABELS = ("unit", "units", "単位")
 _DITTOS = ("〃", "同左")
 _LONGEST_SHOWN = 40  # characters of a heading
 _MOST_SHOWN = 30  # headings
 _REMARKS = ("# ", "```")
+_MOST_NOTES = 10  # rows between the header and the data that are read
 _PREVIEW_ROWS = 200  # enough to see a table's shape and its order
 _LOOK_AHEAD_ROWS = 200_000  # to settle a doubt, in about a second
 
@@ -52,6 +58,7 @@ class Table:
     delimiter: str  # empty for a workbook
     options: TableOptions
     again: Callable[[], Iterator[Row]] | None  # the rows afresh, to settle a doubt; None for a pipe
+    unheeded: Unheeded
 
     def find(self, *keys: str) -> Column | None:
         """The one column that has one of these folded names. An earlier name is preferred."""
@@ -87,23 +94,37 @@ class _Found(NamedTuple):
 
 
 @contextmanager
-def open_table(source: Path | bytes, layout: Layout, options: TableOptions = NO_OPTIONS) -> Iterator[Table]:
-    """From a file, `-` or an upload. An InputError from the block gets the file's name."""
+def open_table(
+    source: Path | bytes,
+    layout: Layout,
+    options: TableOptions = NO_OPTIONS,
+    *,
+    warn: Warn = say_nothing,
+    zone: ZoneInfo | None = None,
+) -> Iterator[Table]:
+    """From a file, `-` or an upload. An InputError from the block gets the file's name.
+
+    `warn` hears of words that are not applied. `zone` is the station's, which says what a name such as CST means.
+    """
 
     def again() -> Iterator[Row]:
         with open_table(source, layout, options) as table:
             yield from table.rows
 
     search = _HeaderSearch(layout, _names(source, options))
+    unheeded = Unheeded(warn, time_zone(options.timezone) if options.timezone else zone)
     with _open(source) as stream, _naming_the_sheet(source, options):
         check_size(stream, layout.most_bytes)
         found = search.find(stream, options)
         (number, header), rows = search.settle_header(found)
         columns = search.columns(header, found.titles)
-        rows = _body(rows, header, may_overhang=not found.delimiter)
+        for cells in found.titles:
+            unheeded.note_title(cells, is_of_table=any(cells[len(header) :]) or not is_by_column(cells))
+        unheeded.note_title(search.names)
+        rows = _body(rows, header, unheeded, may_overhang=not found.delimiter)
         first_row = None
         if layout.has_units:
-            columns, first_row = _with_units(columns, rows)
+            columns, first_row = _with_units(columns, rows, unheeded)
         can_repeat = source != STANDARD_INPUT and stream.seekable()
         yield Table(
             columns=columns,
@@ -114,6 +135,7 @@ def open_table(source: Path | bytes, layout: Layout, options: TableOptions = NO_
             delimiter=found.delimiter,
             options=options,
             again=again if can_repeat else None,
+            unheeded=unheeded,
         )
 
 
@@ -218,11 +240,14 @@ def _header_likeness(filled: list[str]) -> tuple[int, int]:
     return sum(not cell[0].isdigit() for cell in filled), len(filled)
 
 
-def _body(rows: Iterator[Row], header: list[str], *, may_overhang: bool) -> Iterator[Row]:
+def _body(rows: Iterator[Row], header: list[str], unheeded: Unheeded, *, may_overhang: bool) -> Iterator[Row]:
     width = len(header)
     for row in rows:
         number, cells = row
-        if not cells or cells[0].startswith(_REMARKS) or cells == header:
+        if not cells or cells == header:
+            continue
+        if cells[0].startswith(_REMARKS):
+            unheeded.note_title(cells, is_of_table=True)
             continue
         if not cells[0].strip() and not "".join(cells).strip():
             continue
@@ -236,15 +261,24 @@ def _body(rows: Iterator[Row], header: list[str], *, may_overhang: bool) -> Iter
         yield row
 
 
-def _with_units(columns: list[Column], rows: Iterator[Row]) -> tuple[list[Column], Row | None]:
+def _with_units(columns: list[Column], rows: Iterator[Row], unheeded: Unheeded) -> tuple[list[Column], Row | None]:
     """Takes the rows of units and descriptions from below the header, and then the first row that has a number."""
     for number, cells in rows:
         if any(map(_is_data, cells)):
             return columns, (number, cells)
+        if not any(cells[1:]) and not _has_units(cells):
+            unheeded.note_title(cells, is_of_table=True)
         if _has_units(cells):
             units = list(accumulate((cell.strip(" ()[]（）") for cell in cells), _unless_ditto))
-            columns = [replace(each, unit=each.unit or units[each.index]) for each in columns]
+            columns = [replace(each, unit=_better_unit(each.unit, units[each.index])) for each in columns]
+        notes = [Column.of(0, cell).heading for cell in cells]
+        columns = [replace(each, notes=(*each.notes, notes[each.index])[:_MOST_NOTES]) for each in columns]
     return columns, None
+
+
+def _better_unit(first: str, second: str) -> str:
+    """The brackets of "PT101 (East)" give way to a row of units."""
+    return second if not first or (second and find_unit(second) and not find_unit(first)) else first
 
 
 def _is_data(cell: str) -> bool:
@@ -263,4 +297,6 @@ def _unless_ditto(left: str, cell: str) -> str:
 
 def _has_units(cells: list[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
+    if any(is_statistic(cell) and cell != "min" for cell in filled):  # then "Min" does not mean minutes
+        return False
     return any(cell[0] in "([（×" or find_unit(cell) or folded(cell) in _UNITS_LABELS for cell in filled)

@@ -1,13 +1,12 @@
 """The headings of time columns, and what they say of the times below them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import timedelta, timezone
-from functools import lru_cache
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
-from models.errors import InputError
-from service.files.tables import dates
+from service.files.tables import zones
 from service.files.tables.cells import Column, folded
 from service.files.tables.options import DateOrder
 from service.units import Dimension, Unit, find_unit
@@ -17,17 +16,23 @@ _TIME = (
     r"time ?(?:stamp|string)?|t ?stamp|date ?(?:[-/&]|and)? ?time|hours?|t|zeit(?:stempel|punkt)?|uhrzeit|heure|hora"
     r"|日 ?時|時 ?刻|時 ?間|時|(?:採水|測定|計測|収集|記録)(?:日時|時刻)|経過時間|タイムスタンプ"
 )
-_HEADING = re.compile(rf"[;#]?(?:(?:local|utc|sample|elapsed|source) ?)?(?:({_TIME})|{_DATE})(?:,? (\S+))?")
+_HEADING = re.compile(
+    rf"[;#]?(?:(?:local|utc|gmt|sample|elapsed|source) ?)?(?:({_TIME})|{_DATE})(?:,? (\S+)|utc|gmt|jst|local)?"
+)
+_CLOCK_BESIDE_A_DATE = re.compile(r"(?:time|clock|hour|hr|hh:?mm(?::?ss)?|時分秒?)\b")
 _TIME_WORD = re.compile(r"time|date|stamp|zeit|datum|fecha|日時|時刻|日付|\bts\b")
-# Abbreviations that mean one offset. CST, BST and IST each mean several.
-_HOURS_BY_ZONE_NAME = {"jst": 9, "kst": 9, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "pdt": -7}
 _OF_A_PREAMBLE = re.compile(r"zone|format|offset|interval|step|export|download|creat|print|出力|作成")
 _OWNED = re.compile(r"(.+?)[ .:/-]*\(?(time ?stamp|date ?time|time|date|日時|時刻)\)?")
 _OWNED_FIRST = re.compile(r"(?:time ?stamp|date ?time|time|date)[ .:/(-]+(.+?)\)?")
 _ZONE_OR_LOCAL = re.compile(r"(?:utc|gmt)(?:[-+][\d:]+)?|local|[a-z]{1,3}t(?:[-/][a-z]{1,3}t)?")
 _ORDER = {DateOrder.DAY_FIRST: r"\bdd?\W+mm?\W+yy", DateOrder.MONTH_FIRST: r"\bmm?\W+dd?\W+yy"}
-_ZONE = re.compile(r"\b(?:utc|gmt)\b(?: ?[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)?|\bjst\b")
-_OFFSET = re.compile(r"[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?")
+# The words of a heading that say nothing of a zone: those of times, of formats, and of whose times they are.
+_PLAIN_WORD = re.compile(
+    rf"{_TIME}|{_DATE}|stamp|string|ts|local|sampl(?:e|ed|ing)|elapsed|source|event|record(?:ed)?|reading|log(?:ged)?"
+    r"|measure(?:d|ment)|collect(?:ed|ion)|start|end(?:ing)?|beginning|clock|and|of|in|at|unix|epoch|iso|year|month|day|excel|serial|[ap]m|tt"
+    r"|[dmyhst]+|[年月日時分秒]+|\d+|現地.*"
+)
+_WORD = re.compile(r"[^\W_]+")
 
 
 def time_columns(columns: Sequence[Column]) -> list[Column]:
@@ -40,6 +45,10 @@ def time_columns(columns: Sequence[Column]) -> list[Column]:
     by_key = {column.key: column for column in columns}
     if by_key.keys() >= {"year", "month", "day"}:  # alone, "day" may be the day of the week
         found.setdefault(False, by_key["day"])
+    if found.keys() == {False}:  # a date's neighbour may be headed more loosely
+        beside = (column for column in columns if column.index == found[False].index + 1)
+        if clock := next((column for column in beside if _CLOCK_BESIDE_A_DATE.match(column.key)), None):
+            found[True] = clock
     return [found[is_time] for is_time in sorted(found)]
 
 
@@ -71,26 +80,37 @@ def stated_orders(columns: Sequence[Column]) -> set[DateOrder]:
     return stated or set(DateOrder)
 
 
-@lru_cache(64)
-def zone_in_cell(cell: str, *, has_option: bool) -> timezone | None:
-    """None for local time. A name that is not understood is refused, unless --timezone has said what it means."""
-    name = folded(cell)
-    if name in _HOURS_BY_ZONE_NAME:
-        return timezone(timedelta(hours=_HOURS_BY_ZONE_NAME[name]))
-    zone = stated_zone((), cell)
-    if zone is None and name not in ("", "local") and not has_option:
-        cure = "Name it with --timezone, or write an offset such as +01:00."
-        raise InputError(f'the time zone "{cell.strip()}" is not understood', cure=cure)
-    return zone
+def stated_zone(
+    columns: Sequence[Column], others: Sequence[Column], local: ZoneInfo | None
+) -> tuple[tzinfo | None, list[str]]:
+    """The zone that the headings of time columns name, and those of their words that are not understood."""
+    found, unknown = [], []
+    in_notes = [" ".join(zones.mentions(note, local)) for column in columns for note in column.notes]
+    for text in (*(_without_owner(column, others) for column in columns), *in_notes):
+        plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))  # as in "TimestampUTC"
+        plain = re.sub(r"(?i)(?<=[a-z])(?=utc|gmt)|(?<=utc)(?=[a-z])", " ", plain)
+        names = list(zones.mentions(plain, local))
+        for name in names:
+            plain = plain.replace(name, " ", 1)
+        words = [word for word in _WORD.findall(plain) if not _PLAIN_WORD.fullmatch(folded(word))]
+        names += [word for word in words if zones.zone_named(word, local)]  # such as "time_jst"
+        unknown += [word for word in words if word not in names and not duration_unit(word)]
+        if zone := zones.zone_named("/".join(names), local):
+            found.append(zone)
+        else:
+            unknown += names
+    if len(set(found)) > 1:
+        unknown += [column.heading for column in columns]
+    return next(iter(found), None), unknown
 
 
-def stated_zone(columns: Sequence[Column], in_titles: str) -> timezone | None:
-    """A fixed offset from UTC. A title such as "(UTC+01:00) Berlin" names a zone with summer time, and gives none."""
-    title = folded(in_titles)
-    match = _ZONE.search(_whole_text(columns)) or _ZONE.fullmatch(title) or _OFFSET.fullmatch(title)
-    with suppress(ValueError):
-        return dates.zone_of(match[0]) if match else None
-    return None
+def _without_owner(column: Column, others: Sequence[Column]) -> str:
+    """The heading "WEST Time" beside "WEST Value" names a sensor, and no zone."""
+    owner = time_owner(column)
+    names = (f"{other.key} " for other in others if not may_head_times(other))
+    if owner and any(name.startswith(f"{owner} ") for name in names):
+        return folded(column.heading).replace(owner, " ", 1)
+    return column.heading
 
 
 def _whole_text(columns: Sequence[Column]) -> str:

@@ -3,19 +3,20 @@
 import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property
 
 from models.errors import InputError
-from service.files.tables import dates
+from service.files.tables import dates, zones
 from service.files.tables.cells import Column, folded
 from service.files.tables.numbers import Numbers
 from service.files.tables.options import DateOrder
 from service.files.tables.partial_dates import PartialDates
 from service.files.tables.table import Table
-from service.files.tables.time_headings import duration_unit, stated_orders, stated_zone, zone_in_cell
+from service.files.tables.time_headings import duration_unit, stated_orders, stated_zone
 from service.files.tables.time_headings import time_columns as time_columns
-from service.files.tables.titles import dates_of_row
+from service.files.tables.titles import dates_of_row, is_by_column
+from service.files.tables.wording import is_statistic
 from service.units import Unit
 
 Moment = datetime | float  # with any offset that the table gives; or seconds from a start
@@ -34,6 +35,8 @@ _PARTIAL_DATE_HEADINGS = ("日付", "月日", "日", "day")  # under which "6/15
 _ZONE_HEADINGS = ("utc offset", "gmt offset", "time zone", "timezone", "tz")
 _HOUR_HEADINGS = ("時", "hour")  # beside which the minutes and seconds may have columns of their own
 _SECONDS_BY_HEADING = {"分": 60, "minute": 60, "秒": 1, "second": 1}
+_SHIFTS_TIMES = re.compile(r"(?:is )?dst(?: flag)?|daylight.*|summer ?time|(?:time|tz) offset|夏時間")
+_HALF_DAYS = ("am", "pm", "午前", "午後")
 _YEARS = range(1900, 2200)
 _DAY = timedelta(days=1)
 _LONGEST_STEP_BACK = timedelta(hours=12)  # a clock that goes back further has passed midnight
@@ -62,8 +65,9 @@ class Times:
         self._has_elapsed_heading = "elapsed" in last.key or "経過" in last.key
         self._stated_unit = duration_unit(last.unit) or duration_unit(last.key.partition(" ")[2])
         self._unit = self._stated_unit or plain_unit
-        self._zone = stated_zone(columns, table.titles.time_zone)
-        self._zone_columns = [column for column in table.columns if column.key in _ZONE_HEADINGS][:1]
+        self._columns = columns
+        self._zone_columns = [column for column in table.columns if self._holds_zones(column)][:1]
+        self._zone_above = ""  # the name in the last cell that had one
         self._orders = {table.options.date_order} if table.options.date_order else stated_orders(columns)
         is_partial = len(columns) > 1 and columns[0].key in _PARTIAL_DATE_HEADINGS
         self._partial_dates = PartialDates(table) if is_partial else None
@@ -103,15 +107,64 @@ class Times:
                 return None  # the title of the next day's report
             if self._clock_parts:
                 moment += timedelta(seconds=self._past_the_hour(cells))
-            if self._zone and moment.tzinfo is None:
-                return moment.replace(tzinfo=self._zone)
-            if self._zone_columns and moment.tzinfo is None:
-                has_option = self._table.options.timezone is not None
-                zone = zone_in_cell(cells[self._zone_columns[0].index], has_option=has_option)
+            if moment.tzinfo is None and (zone := self._zone_of_row(text, cells)):
                 return moment.replace(tzinfo=zone)
         elif self._clock_parts:
             return moment + self._past_the_hour(cells)
         return moment
+
+    def _holds_zones(self, column: Column) -> bool:
+        first_row = self._table.first_row
+        if column.key in _ZONE_HEADINGS or column.index != self._last + 1 or first_row is None:
+            return column.key in _ZONE_HEADINGS
+        cell = first_row[1][column.index].strip()
+        return bool(cell) and cell in zones.mentions(cell, self._table.unheeded.local)
+
+    def _zone_of_row(self, text: str, cells: list[str]) -> tzinfo | None:
+        """None for local time. The time's own cell counts first, then its heading, a column of zones, and a title."""
+        if not (text[:1].isdigit() and text[-1:].isdigit()) and (name := dates.zone_name(text)):
+            self._zone_above = name
+            return self._zone_named(name)
+        if self._zone_above and self.inherits_dates:
+            return self._zone_named(self._zone_above)
+        if self._zone_columns and not self._in_heading[0] and (name := cells[self._zone_columns[0].index].strip()):
+            return self._zone_named(name)
+        return self._table_zone
+
+    def _zone_named(self, name: str) -> tzinfo | None:
+        zone = zones.zone_named(name, self._table.unheeded.local)
+        if zone is None and folded(name) != "local":
+            if not self._table.options.timezone:
+                cure = "Name it with --timezone, or write an offset such as +01:00."
+                raise InputError(f'the time zone "{name}" is not understood', cure=cure)
+            self._table.unheeded.note_zone(None, [name])
+        return zone
+
+    @cached_property
+    def _in_heading(self) -> tuple[tzinfo | None, list[str]]:
+        return stated_zone(self._columns, self._table.columns, self._table.unheeded.local)
+
+    @cached_property
+    def _table_zone(self) -> tzinfo | None:
+        unheeded, in_title = self._table.unheeded, self._table.titles.time_zone
+        zone, unknown = self._in_heading
+        if zone or folded(in_title) in ("", "local", "local time"):
+            unheeded.note_zone(zone, unknown)
+        else:
+            zone = zones.zone_named(in_title, unheeded.local)
+            is_understood = zone or (unheeded.local and zones.is_windows_name_of(in_title, unheeded.local))
+            unheeded.note_zone(zone, unknown if is_understood else [*unknown, in_title], in_title)
+        self._note_other_columns()
+        return zone
+
+    def _note_other_columns(self) -> None:
+        cells = next(self._table.look_ahead(), [])
+        for column, cell in zip(self._table.columns, cells, strict=False):
+            is_clock = _HOURS_AND_MINUTES.fullmatch(cell.strip()) and not _HOURS_AND_MINUTES.search(cells[self._last])
+            is_next = column.index == self._last + 1
+            if (is_next and is_clock) or _SHIFTS_TIMES.fullmatch(column.key) or folded(cell) in _HALF_DAYS:
+                reason = "it may be a part of the times. If it is, write each time whole in one column."
+                self._table.unheeded.note_other_column(column, reason)
 
     def _past_the_hour(self, cells: list[str]) -> float:
         seconds = 0.0
@@ -125,9 +178,12 @@ class Times:
     def _pass_over(self, cells: list[str]) -> None:
         """Raises, unless the row is a total or a remark. A remark may name the day of the rows below it."""
         own = [cells[index].strip() for index in dict.fromkeys((self._first, self._last))]
-        if any(_SUMMARY.match(folded(cell)) for cell in (cells[0], *own)):
+        is_summary = any(_SUMMARY.match(folded(cell)) for cell in (cells[0], *own))
+        if is_remark := not any(_NUMBER.fullmatch(cell.strip()) for cell in cells):
+            is_empty_total = is_statistic(re.sub(r"\W|^[日月年]", "", "".join(cells)))
+            self._table.unheeded.note_title(cells, is_of_table=not is_empty_total and not is_by_column(cells))
+        if is_summary:
             return
-        is_remark = not any(_NUMBER.fullmatch(cell.strip()) for cell in cells)
         if is_remark and self.inherits_dates and (day := next(dates_of_row(cells), None)):
             self._set_dated(dates.combine(self._date(day), None))
         elif not is_remark or any(cell[:1].isdigit() for cell in own):
@@ -172,20 +228,45 @@ class Times:
         if not time_cell.strip():
             return day
         if clock is None:
-            # A bare number is an hour of the day. A spreadsheet's fraction of a day looks the same, and is refused.
-            hours = self._numbers.read(time_cell)
-            if hours is None or hours != int(hours):
+            # A spreadsheet's fraction of a day looks like a number of hours, and is refused.
+            number = self._numbers.read(time_cell)
+            if number is None or number != int(number) or number < 0:
                 raise ValueError
-            clock = dates.split(f"{hours:.0f}:00")[1]
-        return dates.combine(day, clock)
+            if self._stated_unit and self._stated_unit.name != "h":  # "0900" may stand under "Time (hrs)"
+                return day + timedelta(seconds=self._stated_unit.to_si(number))
+            clock = self._clock_of_digits(f"{number:.0f}")
+        return self._set_dated(dates.combine(day, clock))
+
+    def _clock_of_digits(self, digits: str) -> dates.Clock:
+        """The rest of the column shows whether 15 is an hour, or 0015 without its zeros."""
+        padded = digits.zfill(self._clock_width)
+        clock = dates.clock_alone(f"{padded[:2]}:{padded[2:4] or 0}:{padded[4:] or 0}")
+        if clock is None or len(padded) > self._clock_width:
+            raise ValueError
+        return clock
+
+    @cached_property
+    def _clock_width(self) -> int:
+        """The digits of a bare clock time: 2 for an hour, 4 for HHMM and 6 for HHMMSS."""
+        last = self._columns[-1]
+        if stated := re.search("hhmm(?:ss)?", folded(" ".join((last.heading, *last.notes)))):
+            return len(stated[0])
+        numbers = {cell for cells in self._table.look_ahead() if (cell := cells[self._last].strip()).isdecimal()}
+        long = [number for number in numbers if len(number) > 2]
+        is_clock = self._first != self._last or self._has_clock_heading  # elsewhere, 900 may count from a start
+        if not any(number[0] == "0" for number in long) and not (is_clock and 2 * len(long) > len(numbers)):
+            return 2
+        return {3: 4, 4: 4, 5: 6, 6: 6}.get(max(map(len, long)), 2)
 
     def _read_undated(self, cell: str, series: Hashable) -> Moment | None:
         """For a clock time alone, or hours and minutes from a start. None for anything else."""
         text = cell.strip()
         elapsed = _HOURS_AND_MINUTES.fullmatch(text)
-        is_bare_hour = len(text) <= 2 and text.isdecimal() and self._may_have_bare_hours
+        is_bare_hour = (
+            len(text) <= 6 and text.isdecimal() and self._may_have_bare_hours and len(text) <= self._clock_width
+        )
         if is_bare_hour:
-            clock = dates.clock_alone(f"{text}:00") if int(text) <= 24 else None
+            clock = self._clock_of_digits(text) if int(text) <= 24 or self._clock_width > 2 else None
         else:
             clock = dates.clock_alone(text) if not elapsed or int(elapsed[1]) <= 24 else None
         if clock and (day := self._dated or self._report_day):
@@ -214,7 +295,7 @@ class Times:
 
     @cached_property
     def _counts_from_start(self) -> bool:
-        if self._has_clock_heading:
+        if self._has_clock_heading or self._clock_width > 2:
             return False
         if self._has_elapsed_heading or self._stated_unit:
             return True

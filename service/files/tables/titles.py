@@ -10,7 +10,7 @@ from functools import lru_cache
 from models.errors import InputError
 from service.files.tables import dates
 from service.files.tables.cells import folded
-from service.units import Unit, find_unit
+from service.units import find_unit
 
 _SITE_KEYS = (
     "site",
@@ -35,13 +35,13 @@ _SITE_KEYS = (
     "タグ名",
 )
 _UNIT_KEYS = ("unit", "units", "eng units", "engineering units", "単位")
-_ZONE_KEYS = ("time zone", "timezone", "utc offset", "タイムゾーン")
+_ZONE_KEYS = ("time zone", "timezone", "utc offset", "gmt offset", "tz", "タイムゾーン")
 _STATEMENT_CELLS = 6  # of a row, in which a key and its value are looked for
 _KEY_AND_VALUE = re.compile(r"#?\s*([^:=：]*)[:=：]?(.*)", re.DOTALL)
 _TIMES_IN_ZONE = re.compile(
-    r"\b(?:times|time ?stamps) (?:are )?(?:shown |given )?(?:in )?((?:utc|gmt)(?: ?[-+][\d:]+)?|jst)(?![\w/])"
+    r"(?:\btimes|\btime ?stamps|時刻は)[ :]*(?:are )?(?:shown |given )?(?:in )?([^,;]+?)(?:です)?[。.]?(?:[,;]|$)",
+    re.IGNORECASE,
 )
-_UNIT_IN_SENTENCE = re.compile(r"(?:\bin |\bunits?[:= ]+|単位[:= ]*)([^\s,;()]+)")
 _OF_PRINTING = re.compile(r"print|export|creat|generat|download|calibrat|install|出力|印刷|作成|発行")
 _OF_ENDING = re.compile(r"\b(?:end|to|until|stop)\b|終了")
 
@@ -73,16 +73,14 @@ class Titles:
 
     @property
     def time_zone(self) -> str:
-        in_sentences = (match[1] for text in self._texts() if (match := _TIMES_IN_ZONE.search(text)))
+        """What a title gives as the zone, in "Time zone: ..." or "All times are in ...". It may be any text."""
+        in_sentences = (match[1] for cells in self.rows for cell in cells if (match := _TIMES_IN_ZONE.search(cell)))
         return next(self._stated(_ZONE_KEYS), "") or next(in_sentences, "")
 
-    def named_units(self) -> list[Unit]:
-        """As in "単位：MPa" or "Pressures in kPa"."""
-        words = (match[1] for text in self._texts() for match in _UNIT_IN_SENTENCE.finditer(text))
-        return list(dict.fromkeys(filter(None, map(find_unit, words))))
-
-    def _texts(self) -> Iterator[str]:
-        return (folded(" ".join(cells)) for cells in self.rows)
+    def over(self, index: int) -> list[str]:
+        """A column's own cells, in the rows that have a cell for each column or group of columns."""
+        rows = (cells[: index + 1] for cells in self.rows if is_by_column(cells))
+        return [next((cell for cell in reversed(cells[1:]) if cell.strip()), "") for cells in rows]
 
     def labels(self, width: int) -> list[tuple[str, ...]]:
         """For each column, what may say whose it is: the cell over it, the site that a title names, the file."""
@@ -123,6 +121,12 @@ class Titles:
     def _stated(self, keys: Collection[str]) -> Iterator[str]:
         for cells in self.rows:
             yield from (value for key, value in _statements(tuple(cells[:_STATEMENT_CELLS])) if key in keys)
+
+
+def is_by_column(cells: list[str]) -> bool:
+    """Whether a row above the header looks like more headings, and not like a title or one statement."""
+    filled = [cell for cell in cells[1:] if cell.strip()]
+    return len(filled) > 1 or (bool(filled) and not cells[0].strip())
 
 
 def dates_of_row(cells: list[str]) -> Iterator[str]:

@@ -122,7 +122,7 @@ def test_a_time_comes_back_from_any_spelling(moment, spelling):
     [
         (column("01/02/2026 9:30", "13/02/2026 9:30"), "2026-02-01 09:30:00"),
         (column("1/2/26 9:30", "1/13/26 9:30"), "2026-01-02 09:30:00"),
-        (column("01/02/2026", heading="Date-time CET-CEST (DD/MM/YYYY HH:mm)"), "2026-02-01 00:00:00"),
+        (column("01/02/2026", heading="Date-time CET-CEST (DD/MM/YYYY HH:mm)"), "2026-02-01 00:00:00+01:00"),
         (column("2026/6/1 24:00"), "2026-06-02 00:00:00"),
         (column("2026/6/1(月) 午後 1:05"), "2026-06-01 13:05:00"),
         (column("2026/06/01 09:30:00 +0900"), "2026-06-01 09:30:00+09:00"),
@@ -149,7 +149,7 @@ def test_times_as_exports_write_them(text, first):
         (["13/02/2026", "02/14/2026"], "not in the order dmy"),
         (["2026-02-30"], "not a date"),
         (["2026-06-01 25:00"], "not a date"),
-        (["2026-06-01 09:30 CST"], "not a date"),
+        (["2026-06-01 09:30 CST"], '"CST" is not understood'),
         (["12"], "has no unit"),
     ],
 )

@@ -81,6 +81,7 @@ def test_a_later_header_that_differs_is_refused(history, text):
         ("Units,,cm,m,\nDate,Time,a,b,\n2026-06-15,1:00,200,1,\n", [(1, 2)]),
         (",cm,m\n,Outlet,Hill\ntime,a,b\n2026-06-15 1:00,200,1\n", [(1, 2)]),
         ("time,a\n,Logger 2041\n,cm\n上限,900\n2026-06-15 1:00,200\n", [(1, 2)]),
+        ("date,time,a\n2026-06-15,23:00,1\n,0:00,2\n", [(23, 1), (24, 2)]),
         ("All times are in UTC\ntime,a\n2026-06-15 1:00,2\n", [(10, 2)]),
     ],
 )
