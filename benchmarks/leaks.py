@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.figures import Figure, best_time, reference_data
 from controllers.leakage import MeasuredLeakage
+from models.graph import PipeGraph
 from models.hydraulics import simulate
-from models.leaks.areas import PipeGraph
 from models.leaks.search_area import REACH
 from models.network import Network
 from service.config.load import load_config

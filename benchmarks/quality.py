@@ -10,10 +10,11 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.figures import Figure, best_time, reference_data
+from models.clock import HOUR
 from models.epanet.codes import NodeKind
 from models.hydraulics import WarningLog
 from models.network import Network
-from models.quality.chemistry import HOUR, Chemistry, Conditions
+from models.quality.chemistry import Chemistry, Conditions
 from models.quality.definitions import DEFAULT_DECAY_RATE, RateMethod
 from models.quality.file_analysis import analyse_file
 from models.quality.fitting import trials

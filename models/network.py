@@ -65,6 +65,12 @@ class Network:
         return self.link_kinds <= LinkKind.PIPE
 
     @cached_property
+    def link_junctions(self) -> Indexes:
+        """Two rows hold each link's ends, with its junction in place of a tank or a reservoir."""
+        ends = np.array([self.start, self.end])
+        return np.where(self.is_junction[ends], ends, ends[::-1])
+
+    @cached_property
     def node_indexes(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.node_ids)}
 

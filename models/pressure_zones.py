@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from models.arrays import Indexes, Mask
+from models.arrays import Mask
 from models.epanet.codes import LinkKind, LinkValue, NodeKind
+from models.graph import parts
 from models.network import Network
 
 _DIVIDING = (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)
@@ -21,13 +20,6 @@ class PressureZone:
     pumps: tuple[int, ...]
     reservoirs: tuple[int, ...]
     has_tank: bool
-
-
-def parts(network: Network, joins: Mask) -> Indexes:
-    """A number for each node, which it shares with all that the links of `joins` connect it to."""
-    size = len(network.node_ids)
-    graph = coo_array((np.ones(joins.sum()), (network.start[joins], network.end[joins])), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
 
 class PressureZones:

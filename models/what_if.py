@@ -12,9 +12,10 @@ from models.driven.boundaries import Boundaries, DrivenProject
 from models.driven.file_run import RunState
 from models.epanet.check_valves import remove_check_valve
 from models.epanet.codes import LinkKind, LinkValue, NodeValue
+from models.graph import parts
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced, cut_off
 from models.network import Network
-from models.pressure_zones import PressureZone, parts
+from models.pressure_zones import PressureZone
 
 _HEAD_TOLERANCE = 0.02  # m, in holding an outlet or an end point
 _MOST_ADJUSTMENTS = 8

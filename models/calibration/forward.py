@@ -111,7 +111,7 @@ class Forward:
     def _snapshots(self, evidence: Observations, factors: Floats) -> Iterator[State]:
         for moment, of_districts in zip(evidence.moments, factors, strict=True):
             given = self._model.with_demands(moment, of_districts[self._district_of])
-            yield self._model.state(given, self._model.driven.snapshot(given))
+            yield self._model.snapshot(given)
 
     def _run(self, evidence: Observations, factors: Floats) -> Iterator[State]:
         """Between the moments that are compared, demand keeps the factors of the one before."""

@@ -15,7 +15,8 @@ from models.epanet.project import EngineError
 from models.uncertainty.belief import Belief
 from models.uncertainty.choices import Method
 from models.uncertainty.fields import DRAWS
-from models.uncertainty.varying_errors import Variances, diagonal, inverse_of_known, only_known, outlier_variances
+from models.uncertainty.gaussian import diagonal, inverse_of_known, only_known, outlier_variances, persistence
+from models.uncertainty.varying_errors import Variances
 
 _MOST_ITERATIONS = 40
 _MOST_WEIGHINGS = 6  # at one linearisation
@@ -44,7 +45,7 @@ class JointSearch:
         deviations = errors.first_deviations.copy()
         deviations[errors.parts.parameters] /= np.sqrt(options.alpha or 1.0)
         self.belief = self._earlier = earlier or replace(errors.prior(), prior_deviations=deviations)
-        self._earlier_pull = self._earlier.pull
+        self._earlier_score = self._earlier.score
         self._variances = self._earlier_variances = variances or Variances.unknown(errors)
         self._forward = forward
         self._method = options.method
@@ -110,9 +111,9 @@ class JointSearch:
             each_alone = np.linalg.inv(factor) * is_known[:, None, :]
             whitening = each_alone / np.sqrt(self._persistence)
             rows = (whitening @ tangent.jacobian).reshape(-1, len(errors))
-            information, pull = rows.T @ rows, rows.T @ np.matvec(whitening, readings).ravel()
+            information, score = rows.T @ rows, rows.T @ np.matvec(whitening, readings).ravel()
             self.belief = belief = Belief.given(
-                self._earlier.information + information, self._earlier_pull + pull, self._deviations
+                self._earlier.information + information, self._earlier_score + score, self._deviations
             )
             left = (readings - tangent.jacobian @ belief.mean) * is_known
             before = self._sizes(tangent)
@@ -122,7 +123,7 @@ class JointSearch:
                 energy, count = tangent.covariances.evidence(variances, each_alone.mT @ each_alone, left)
                 self._variances = self._earlier_variances.plus(energy, count * freedom / is_known.sum())
                 self._outliers = outlier_variances(inverse_of_known(usual, is_known), left)
-                self._persistence = _persistence(np.matvec(each_alone, left))
+                self._persistence = persistence(np.matvec(each_alone, left))
             if np.abs(np.log(self._sizes(tangent) / before)).max() < _WEIGHTS_SETTLED:
                 return whitening, True
         return whitening, False
@@ -153,15 +154,15 @@ class JointSearch:
         scales = belief.prior_deviations
         known = Spectrum(earlier.information * scales * scales[:, None])
         roots = known.squares**0.25
-        pull = known.directions.T @ (scales * (self._earlier_pull - earlier.information @ self._estimate))
+        score = known.directions.T @ (scales * (self._earlier_score - earlier.information @ self._estimate))
         rows = (whitening @ tangent.jacobian).reshape(-1, len(scales)) * scales
         spectrum = Spectrum(np.vstack([(known.directions * roots).T, rows]))
-        misfit = np.concatenate([pull / roots, np.matvec(whitening, np.nan_to_num(residuals)).ravel()])
+        misfit = np.concatenate([score / roots, np.matvec(whitening, np.nan_to_num(residuals)).ravel()])
         return scales * step_by(self._method, spectrum, misfit, self._estimate / scales, alpha=1.0, damping=0.0)
 
     def _cost(self, errors: Floats, residuals: Floats, whitening: Floats) -> float:
         misfit = np.matvec(whitening, np.nan_to_num(residuals))
-        earlier = errors @ (self._earlier.information @ errors - 2 * self._earlier_pull)
+        earlier = errors @ (self._earlier.information @ errors - 2 * self._earlier_score)
         return float((misfit**2).sum() + earlier + ((errors / self.belief.prior_deviations) ** 2).sum())
 
     def _advance(
@@ -208,9 +209,3 @@ def _own_parts(residuals: Floats, whitening: Floats, is_head: Mask) -> Floats:
     own = np.matvec(inverse, np.nan_to_num(residuals)) / precision
     is_smaller = is_head | (np.abs(own) < np.abs(residuals))
     return np.where(is_smaller & np.isfinite(residuals), own, residuals)
-
-
-def _persistence(whitened: Floats) -> float:
-    """What the model lacks repeats from one moment to the next, so that many say no more than a few."""
-    alike = np.clip((whitened[1:] * whitened[:-1]).sum() / max((whitened**2).sum(), 1e-30), 0.0, 0.999)
-    return float(min((1 + alike) / (1 - alike), len(whitened)))

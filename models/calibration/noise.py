@@ -5,6 +5,7 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.calibration.observations import Observations
 from models.calibration.steps import Spectrum
+from models.uncertainty.gaussian import persistence
 
 _FIRST_HEAD_NOISE = 0.05  # m
 _FIRST_FLOW_NOISE = 0.02  # of the meter's usual flow
@@ -13,7 +14,7 @@ _LEAST_FLOW_FAULT = 0.1  # of the meter's usual flow
 _LEAST_FREEDOM = 5  # readings beyond what the parameters can absorb, for the residuals to tell the noise
 _OUTLIER = 4.0  # deviations, beyond which a reading counts less and less
 _FAULT_DEVIATIONS = 4.0  # of a sensor's offset, for it to be real
-FAULT_OVER_OTHERS = 6.0  # times the error of three quarters of the other sensors
+_FAULT_OVER_OTHERS = 6.0  # times the error of three quarters of the other sensors
 FEWEST_SENSORS = 4  # for the others to outvote one
 _MOST_FAULTY = 0.25  # of the sensors: beyond that it is the model that is wrong
 _FAULT_WEIGHT = 1e-3  # of a faulty sensor's readings; not 0, so that its own offset can still be worked out
@@ -54,9 +55,7 @@ class Noise:
             if (count := counted[:, kind].sum()) * freedom >= _LEAST_FREEDOM:
                 own, total = scaled[:, kind], (scaled[:, kind] ** 2).sum()
                 self.levels[kind] = max(np.sqrt(total / (count * freedom)), self._least)
-                # What the model lacks repeats from one reading to the next, so that many say no more than a few.
-                alike = min(max((own[1:] * own[:-1]).sum() / (total + count * self._least**2), 0.0), 0.999)
-                self._persistence[kind] = min((1 + alike) / (1 - alike), len(own))
+                self._persistence[kind] = persistence(own, self._least)
         ratios = self.levels * np.sqrt(self._persistence) / before
         return float(np.maximum(ratios, 1 / ratios).max())
 
@@ -67,11 +66,11 @@ class Noise:
             return False
         residuals, counts = np.nan_to_num(residuals), np.maximum((weights > 0).sum(axis=0), 1)
         # What an offset of 1 on each sensor would do to the parameters, and how much of it they would leave.
-        pulls = np.einsum("ms,msp->sp", weights, spectrum.jacobian.reshape(*weights.shape, -1)) @ spectrum.directions
-        left = np.maximum((weights**2).sum(axis=0) - pulls**2 @ (1 / (1 + spectrum.squares)), 1e-30)
+        scores = np.einsum("ms,msp->sp", weights, spectrum.jacobian.reshape(*weights.shape, -1)) @ spectrum.directions
+        left = np.maximum((weights**2).sum(axis=0) - scores**2 @ (1 / (1 + spectrum.squares)), 1e-30)
         offsets = (weights**2 * residuals).sum(axis=0) / left
         worst = int(np.argmax(np.abs(offsets) * np.sqrt(left) * sound))
-        moved = spectrum.jacobian @ (spectrum.directions @ (pulls[worst] / (1 + spectrum.squares)))
+        moved = spectrum.jacobian @ (spectrum.directions @ (scores[worst] / (1 + spectrum.squares)))
         cleared = residuals + offsets[worst] * moved.reshape(weights.shape) / np.where(weights > 0, weights, np.inf)
         clearness = abs(offsets[worst]) * np.sqrt(left[worst] * self._persistence[worst])
         biases = cleared.sum(axis=0) / counts
@@ -87,7 +86,7 @@ class Noise:
     def _stands_out(self, sensor: int, error: float, errors: Floats, sound: Mask) -> bool:
         least = np.where(self._is_flow, _LEAST_FLOW_FAULT, _LEAST_HEAD_FAULT) * self._scales
         others = np.abs(errors / least)[sound & (np.arange(len(sound)) != sensor)]
-        return bool(abs(error) / least[sensor] > max(1.0, FAULT_OVER_OTHERS * np.percentile(others, 75)))
+        return is_outvoted(abs(error) / least[sensor], others)
 
     def _sound(self) -> Mask:
         return ~np.isin(np.arange(len(self.levels)), list(self.faults))
@@ -111,6 +110,11 @@ class Noise:
         sizes = np.abs(np.where(known, deviations, 0.0))
         usual = max(float(np.percentile(sizes[known], 90)) / 1.6, 1.0) if known.any() else 1.0
         return known / np.maximum(sizes / (_OUTLIER * usual), 1.0)
+
+
+def is_outvoted(error: float, others: Floats) -> bool:
+    """Tells whether one sensor's error stands out from the others'. Each is over the least that counts as a fault."""
+    return bool(error > max(1.0, _FAULT_OVER_OTHERS * np.percentile(others, 75)))
 
 
 def _column_means(values: Floats) -> Floats:

@@ -26,7 +26,7 @@ class Observations:
     sensors: Sensors
     values: Floats  # a row for each moment and a column for each sensor: heads in m, flows in m³/s, NaN for none
     sigmas: Floats  # NaN where not given
-    run: Sequence[Boundaries] = ()  # if the moments cannot be solved by themselves: all that lead up to them, and they
+    run: Sequence[Boundaries] = ()  # every step up to the last moment, where a tank or a switch carries over
 
     def rows(self, chosen: Indexes) -> "Observations":
         moments = [self.moments[row] for row in chosen]
@@ -60,7 +60,7 @@ def gather(
     inflows = {time: (inflow, np.nan) for time in times if (inflow := at_time[time].inflow) is not None}
     if inflows:
         sensed[Sensor(SensorKind.INFLOW)] = inflows
-    sensors = Sensors(network, sensed)
+    sensors = Sensors(network, sorted(sensed))
     table = np.array([[sensed[sensor].get(time, (np.nan, np.nan)) for sensor in sensors.items] for time in times])
     values = table[..., 0]
     stopped_below = _stopped_below(sensors, values)

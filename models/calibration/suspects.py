@@ -3,15 +3,15 @@
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.calibration.noise import FAULT_OVER_OTHERS, FEWEST_SENSORS
+from models.calibration.noise import FEWEST_SENSORS, is_outvoted
 from models.observation.sensors import SensorKind
 from models.uncertainty.belief import Belief
+from models.uncertainty.gaussian import MEDIAN_SIZE
 from models.uncertainty.static_errors import StaticErrors
 
 _LEAST_LOGGER_FAULT = 0.5  # m
 _WILD_LOGGER = 5.0  # m: no survey is this far out, whatever the other loggers do
 _LEAST_METER_FAULT = 0.1  # of its usual flow
-_MEDIAN_SIZE = 0.675  # of a normal deviate
 _BEYOND_SOUND = 2.0  # times the scatter that demand and friction would give it
 _SURE = 3.0  # deviations
 
@@ -24,7 +24,7 @@ def suspect_sensors(
     is_known = np.isfinite(residuals)
     counts = np.maximum(is_known.sum(axis=0), 1)
     sizes = np.where(is_known.any(axis=0), np.abs(residuals), 0.0)
-    scatter = np.nanmedian(sizes, axis=0) / _MEDIAN_SIZE  # which a hydrant at a few moments does not raise
+    scatter = np.nanmedian(sizes, axis=0) / MEDIAN_SIZE  # which a hydrant at a few moments does not raise
     usual_flow = np.sqrt(np.nansum(values**2, axis=0) / counts) + 0.02 * errors.total_demand
     offsets = np.where(np.abs(belief.mean[part]) > _SURE * belief.deviations[part], belief.mean[part], 0.0)
     least = np.where(sensors.is_head, _LEAST_LOGGER_FAULT, _LEAST_METER_FAULT)
@@ -41,6 +41,5 @@ def _stand_out(sizes: Floats, is_judged: Mask) -> Mask:
     stands_out = np.zeros(len(sizes), bool)
     if is_judged.sum() >= FEWEST_SENSORS:
         for sensor in np.flatnonzero(is_judged & (sizes > 1)):
-            others = sizes[is_judged & (np.arange(len(sizes)) != sensor)]
-            stands_out[sensor] = sizes[sensor] > FAULT_OVER_OTHERS * np.percentile(others, 75)
+            stands_out[sensor] = is_outvoted(sizes[sensor], sizes[is_judged & (np.arange(len(sizes)) != sensor)])
     return stands_out

@@ -4,7 +4,6 @@ import numpy as np
 
 from models.arrays import Floats
 from models.driven.boundaries import Boundaries, DrivenProject
-from models.epanet.codes import NodeValue
 from models.hydraulics import Solution
 
 _STEEPEST_RETURN = 5.0  # times the rate at which a level had been moving, once its control has switched
@@ -13,7 +12,8 @@ _STEEPEST_RETURN = 5.0  # times the rate at which a level had been moving, once 
 class TankSlopes:
     def __init__(self, driven: DrivenProject, error_count: int, *, is_carried: bool) -> None:
         self.nodes = np.array(driven.tanks.nodes if is_carried else [], np.intp)
-        self._areas = np.pi / 4 * driven.project.nodes(NodeValue.TANK_DIAMETER)[self.nodes] ** 2
+        self._tanks = driven.tanks
+        self._floors = driven.network.elevation[self.nodes]
         self._switched = sorted(driven.controls.governed_links)
         self._slopes = np.zeros((len(self.nodes), error_count))
 
@@ -27,7 +27,11 @@ class TankSlopes:
         """From the slopes of each tank's inflow: against the errors at fixed levels, and against the levels."""
         if not self.nodes.size:
             return
-        rise = (seconds / np.maximum(self._areas, 1e-6))[:, None]
+        levels = before.head[self.nodes] - self._floors
+        areas = [
+            self._tanks.area(tank, level) for tank, level in zip(self.nodes.tolist(), levels.tolist(), strict=True)
+        ]
+        rise = (seconds / np.maximum(areas, 1e-6))[:, None]
         slopes = np.linalg.solve(np.eye(len(self.nodes)) - rise * by_level, self._slopes + rise * direct).astype(float)
         if (before.status[self._switched] != after.status[self._switched]).any():
             # A level that trips a switch does so earlier if it was ahead, and is then ahead on the way back too.

@@ -65,7 +65,7 @@ def not_compared(evidence: Observations, used: Observations, residuals: Floats, 
         if names := [evidence.sensors.items[column].id(network) for column in np.flatnonzero(is_lost.any(axis=0))]:
             sentences.append(f"{is_lost.sum()} readings at {name_some(names)} are not used: {reason}.")
     if names := [evidence.sensors.items[column].id(network) for column in np.flatnonzero(~is_read.any(axis=0))]:
-        sentences.append(f"Readings at {name_some(names)} are not used: none is at a time that is.")
+        sentences.append(f"Readings at {name_some(names)} are not used: all of them fall at times that were left out.")
     return sentences
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.epanet.codes import NodeKind, NodeValue
+from models.epanet.layout import volume_curve
 from models.epanet.project import EngineError, Project
 from models.network import Network
 
@@ -37,6 +38,28 @@ class Tanks:
         least = self._project.nodes(NodeValue.MINIMUM_VOLUME)[self.nodes]
         most = self._project.nodes(NodeValue.MAXIMUM_VOLUME)[self.nodes]
         return least * cubic_metres, most * cubic_metres
+
+    def volume(self, tank: int, level: float) -> float:
+        """Gives the m³ that the tank holds at that level, counted from any fixed level."""
+        return float(np.interp(level, *self._shapes[tank]))
+
+    def area(self, tank: int, level: float) -> float:
+        """Gives the m² of the water's surface at that level."""
+        levels, volumes = self._shapes[tank]
+        above = int(np.clip(np.searchsorted(levels, level), 1, len(levels) - 1))
+        return float((volumes[above] - volumes[above - 1]) / (levels[above] - levels[above - 1]))
+
+    @cached_property
+    def _shapes(self) -> dict[int, tuple[Floats, Floats]]:
+        """Each tank has levels and volumes: those of its curve, or of a cylinder."""
+        shapes = {}
+        for tank in self.nodes:
+            levels, volumes = volume_curve(self._project, tank)
+            if len(levels) < 2:
+                levels = np.array([0.0, self._highest[tank] + 1.0])
+                volumes = np.pi / 4 * self._project.node(tank, NodeValue.TANK_DIAMETER) ** 2 * levels
+            shapes[tank] = levels, volumes
+        return shapes
 
     def level(self, tank: int) -> float:
         return self._project.node(tank, NodeValue.HEAD) - float(self._elevation[tank])

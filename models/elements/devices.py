@@ -35,6 +35,14 @@ class Devices:
         return gradients
 
 
+def mean_loss_coefficient(coefficients: Floats) -> Floats:
+    """Gives, for each column, the throttle's coefficient that passes the mean flow of those in its rows.
+
+    Under one head, the flow goes as the inverse root of the coefficient. The valve's own bore adds one velocity head.
+    """
+    return np.asarray(np.mean((coefficients + 1.0) ** -0.5, axis=0) ** -2 - 1.0, float).clip(min=0.0)
+
+
 def _gradient(flows: Floats, heads: Floats, flow: float, head: float, speed: float, *, is_pump: bool) -> float:
     if not len(flows):  # constant power
         return head / flow

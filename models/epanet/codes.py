@@ -20,6 +20,7 @@ class NodeValue(IntEnum):
     MIX_MODEL = 15
     TANK_DIAMETER = 17  # m
     MINIMUM_VOLUME = 18  # in the file's unit
+    VOLUME_CURVE = 19
     MINIMUM_LEVEL = 20  # m
     MAXIMUM_LEVEL = 21  # m
     TANK_BULK_RATE = 23  # 1/day at first order, negative for decay

@@ -6,25 +6,25 @@ units leaves wall reaction rates and constant-power pumps unconverted.
 
 from dataclasses import dataclass
 
+from models.clock import DAY
 from models.epanet.codes import Formula
 
 FOOT = 0.3048  # m
 _GALLON = 0.003785411784  # m³
-_DAY = 86400.0  # s
 _PSI_PER_FOOT = 0.4333  # the engine's figure
 
 # By flow-unit code: m³/s in one unit, and the engine's rounded count of that unit in one ft³/s.
 _FLOW_UNITS = (
     (FOOT**3, 1.0),
     (_GALLON / 60, 448.831),
-    (1e6 * _GALLON / _DAY, 0.64632),
-    (4546.09 / _DAY, 0.5382),
-    (43560 * FOOT**3 / _DAY, 1.9837),
+    (1e6 * _GALLON / DAY, 0.64632),
+    (4546.09 / DAY, 0.5382),
+    (43560 * FOOT**3 / DAY, 1.9837),
     (0.001, 28.317),
     (0.001 / 60, 1699.0),
-    (1000 / _DAY, 2.4466),
+    (1000 / DAY, 2.4466),
     (1 / 3600, 101.94),
-    (1 / _DAY, 2446.6),
+    (1 / DAY, 2446.6),
     (1.0, 0.028317),
 )
 _FIRST_METRIC_CODE = 5  # of the flow units: L/s

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.epanet.codes import LinkKind, LinkValue
+from models.epanet.codes import LinkKind, LinkValue, NodeValue
 from models.epanet.errors import EngineError
 from models.epanet.project import Project
 
@@ -48,9 +48,20 @@ def coordinates(project: Project) -> Floats:
 def link_curve(project: Project, link: int) -> tuple[Floats, Floats]:
     """The flows and heads of a pump's or a general valve's curve, in SI. Empty for a pump of constant power."""
     which = LinkValue.PUMP_CURVE if project.link_kinds[link] == LinkKind.PUMP else LinkValue.VALVE_CURVE
-    number, flow = int(project.link(link, which)), ctypes.c_double()
+    flows, heads = _curve(project, int(project.link(link, which)))
+    return flows * project.units.flow, heads * project.units.length
+
+
+def volume_curve(project: Project, tank: int) -> tuple[Floats, Floats]:
+    """The levels and volumes of a tank's curve, in SI. Both are empty for a cylinder."""
+    levels, volumes = _curve(project, int(project.node(tank, NodeValue.VOLUME_CURVE)))
+    return levels * project.units.length, volumes * project.units.length**3
+
+
+def _curve(project: Project, number: int) -> tuple[Floats, Floats]:
+    x = ctypes.c_double()
     points = np.empty((project.integer("getcurvelen", number) if number else 0, 2))
     for i in range(len(points)):
-        head = project.number("getcurvevalue", number, i + 1, ctypes.byref(flow))
-        points[i] = flow.value * project.units.flow, head * project.units.length
+        y = project.number("getcurvevalue", number, i + 1, ctypes.byref(x))
+        points[i] = x.value, y
     return points[:, 0], points[:, 1]

@@ -10,11 +10,11 @@ import numpy as np
 
 from models.arrays import Floats, Indexes
 from models.driven.boundaries import Boundaries, DrivenProject
-from models.epanet.codes import LinkKind
 from models.estimation.comparison import Comparison
+from models.graph import parts
 from models.observation.corrected_project import Linearisation
-from models.pressure_zones import parts
-from models.uncertainty.varying_errors import only_known
+from models.observation.switching import switchable_links, switching_push
+from models.uncertainty.gaussian import only_known
 
 CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
 _OUTLIER_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
@@ -79,7 +79,7 @@ class Costs:
         self._log_determinant = np.linalg.slogdet(self.covariance)[1]
         outliers = comparison.outliers
         further_outliers = len(outliers.left_out) + len(outliers.outflows) - 1
-        # That of the outliers which explain the readings otherwise, less a change's own.
+        # A change must cost less than the outliers that explain the readings without it. It counts as one itself.
         self.to_beat = comparison.misfit + _OUTLIER_COST * further_outliers - CLEARLY_BETTER
 
     def of(self, residuals: Floats, effect: Floats) -> float:
@@ -94,10 +94,9 @@ class Costs:
 
 class ChangeCandidates:
     def __init__(self, driven: DrivenProject) -> None:
-        self._network = network = driven.network
+        self._network = driven.network
         self._tanks = driven.tanks
-        self._can_be_shut = network.link_kinds == LinkKind.PIPE
-        self._can_be_shut[list(driven.controls.switched_links)] = False
+        self._driven = driven
 
     def likely(self, comparison: Comparison, measured: Boundaries) -> list[Change]:
         """Only tanks' states, while the usual errors explain the readings, or an outflow that the meters bear out."""
@@ -142,20 +141,22 @@ class ChangeCandidates:
 
     def _closures(self, comparison: Comparison, measured: Boundaries, costs: Costs) -> list[Change]:
         linear, inverse = comparison.linear, np.linalg.inv(costs.covariance)
-        first_order = -linear.state.solution.flow[:, None] * linear.sensitivity.by_push * comparison.is_known
-        pull = first_order @ (inverse @ comparison.residuals)
+        solution = linear.state.solution
+        first_order = (
+            switching_push(self._network, solution)[:, None] * linear.sensitivity.by_push * comparison.is_known
+        )
+        score = first_order @ (inverse @ comparison.residuals)
         precision = np.einsum("ls,ls->l", first_order @ inverse, first_order) + 1e-30
-        is_possible = self._can_be_shut & (pull > 0)
-        is_possible[list(measured.links)] = False
-        gains = np.where(is_possible, pull**2 / precision, 0.0)
+        is_possible = switchable_links(self._driven, measured.links) & (solution.status > 0) & (score > 0)
+        gains = np.where(is_possible, score**2 / precision, 0.0)
         misfit = comparison.residuals @ inverse @ comparison.residuals
         explains_most = gains.max() > misfit / 2  # what is left may then be the linear model's own error
         if not is_possible.any() or (not explains_most and misfit - gains.max() > costs.to_beat):
             return []
         pipes = np.argsort(-gains)[: min(_SCREENED, int(is_possible.sum()))]
         least = _amplifications(linear, pipes)
-        sizes = np.clip(pull[pipes] / precision[pipes], least, _MOST_NONLINEAR * least)
-        gains = sizes * (2 * pull[pipes] - sizes * precision[pipes])
+        sizes = np.clip(score[pipes] / precision[pipes], least, _MOST_NONLINEAR * least)
+        gains = sizes * (2 * score[pipes] - sizes * precision[pipes])
         best = np.argsort(-gains)[:_SOLVED]
         return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > _OUTLIER_COST]].tolist()]
 

@@ -13,8 +13,9 @@ from models.observation.corrected_project import Linearisation, State
 from models.uncertainty.balance import Balance
 from models.uncertainty.belief import Belief
 from models.uncertainty.devices import Devices
+from models.uncertainty.gaussian import inverse_of_known
 from models.uncertainty.static_errors import StaticErrors
-from models.uncertainty.varying_errors import Covariances, inverse_of_known, noise_variances
+from models.uncertainty.varying_errors import Covariances, noise_variances
 
 _MISSING_HEAD = 2.0  # m, of a head or setting whose tag has a gap
 _MISSING_SHARE = 0.5  # of the head across a pump or throttle whose tag has a gap

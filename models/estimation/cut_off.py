@@ -6,10 +6,9 @@ Its tank may have run dry, or it may be fed in a way that the file lacks. Either
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from models.arrays import Floats, Indexes, Mask
+from models.graph import PipeGraph
 from models.network import Network
 
 _AT_LOGGER = 0.5  # m of deviation
@@ -31,9 +30,7 @@ def heads_by_loggers(network: Network, is_joined: Mask, loggers: Indexes, logged
     head, deviation = np.full((2, size), np.nan)
     if not loggers.size:
         return Heads(head, deviation)
-    lengths = np.where(network.is_pipe, network.length, 1.0)[is_joined]
-    graph = csr_array((lengths, (network.start[is_joined], network.end[is_joined])), shape=(size, size))
-    distance, _, nearest = dijkstra(graph, directed=False, indices=loggers, return_predecessors=True, min_only=True)
+    nearest, distance = PipeGraph(network, is_joined).nearest(loggers)
     reached = np.flatnonzero(nearest >= 0)
     head[loggers] = logged_heads
     head[reached] = head[nearest[reached]]

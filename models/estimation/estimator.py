@@ -25,8 +25,9 @@ from models.hydraulics import Solution
 from models.observation.corrected_project import Causes, CorrectedProject, State
 from models.observation.sensors import Sensor, SensorKind
 from models.uncertainty.belief import Belief
+from models.uncertainty.gaussian import diagonal, excess_variances, inverse_of_known, outlier_variances
 from models.uncertainty.static_errors import StaticErrors
-from models.uncertainty.varying_errors import Variances, diagonal, excess_variances, inverse_of_known, outlier_variances
+from models.uncertainty.varying_errors import Variances
 
 _ACCURACY = 1e-4  # of the engine: its own error is then far below a logger's
 
@@ -45,10 +46,10 @@ class Estimator:
         self._model = CorrectedProject(errors.parameters.network, _ACCURACY)
         self.driven = self._model.driven
         self._by_district = DistrictModel(self._model, errors.districts)
-        self._tank_flows = TankFlows(self._model.project)
+        self._tank_flows = TankFlows(self.driven)
         self._usual = UsualDemand(len(errors.districts))
-        self._factors = self._usual.factors  # of the last run, from which the next starts
-        self._outflows: Floats | None = None  # likewise
+        self._factors = self._usual.factors  # the next run starts from the last one's factors
+        self._outflows: Floats | None = None  # and from its outflows
         self._topology = TopologyChanges(self.driven)
         self._plausibility = Plausibility(errors)
         self._tank_levels = CarriedLevels(self.driven.tanks)
@@ -112,7 +113,7 @@ class Estimator:
     def _with_tank_flows(self, readings: Readings, measured: Boundaries, state: State, elapsed: float) -> Readings:
         values, variances = readings.values.copy(), readings.added_variances.copy()
         items = self._errors.sensors.items
-        for tank, (excess, variance) in self._tank_flows.excess(measured, self.driven.carried_levels, elapsed).items():
+        for tank, (excess, variance) in self._tank_flows.excess(measured, elapsed).items():
             if (sensor := Sensor(SensorKind.STORAGE, tank)) in items:
                 values[items.index(sensor)] = state.solution.demand[tank] + excess
                 variances[items.index(sensor)] = variance

@@ -7,14 +7,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from models.arrays import Floats, Mask
-from models.uncertainty.varying_errors import inverse_of_known
+from models.uncertainty.gaussian import MEDIAN_SIZE, inverse_of_known, log_bayes_factor
 
 _SIGNIFICANT = 4.5  # deviations; among thousands of places, chance alone gives 4 now and then
 _STILL_THERE = 1.5  # deviations, for an outflow that is in the engine: its own head loss then adds to the doubt
 _MOST_OUTFLOWS = 3
 _MOST_LEFT_OUT = 0.25  # of the sensors: beyond that it is the model that is wrong
 _FEWEST_FOR_SCALE = 8  # sensors, for their median to say how large the errors are just now
-_MEDIAN_SCORE = 0.675  # of a normal deviate's size
 _GROSS_FAULT = 1000.0  # times a usual one, and as likely: a dead transmitter, or a code for "no value"
 _OUTFLOW_ODDS = 3.0  # against a sensor's fault: mains burst and hydrants open more often than loggers jump
 _SUDDEN = 0.9  # the share of outflows that show at the meters as a step; the others have grown unnoticed
@@ -29,7 +28,7 @@ class Candidates:
     by_demand: Floats  # by junction and sensor
     outflow_deviation: float  # m³/s, of a hydrant or burst
     greatest_outflow: Floats  # m³/s by junction; 0 where there can be none
-    greatest_unnoticed: Floats  # likewise, for one that shows no step at the meters
+    greatest_unnoticed: Floats  # m³/s by junction that an outflow can have without a step at the meters
     excess_flow: Floats  # by junction: m³/s that its district's meters show above the usual
     excess_precision: Floats  # of that figure, and 0 where the district has no meters
     fault_deviations: Floats  # by sensor
@@ -82,7 +81,7 @@ def find_outliers(
         inverse = inverse_of_known(covariance + found.covariance(by_demand), is_used)
         if is_used.sum() >= _FEWEST_FOR_SCALE and not _one_valve_explains_all(left, inverse, candidates):
             scores = np.abs(inverse @ left)[is_used] / np.sqrt(inverse.diagonal()[is_used])
-            inverse /= max(np.median(scores) / _MEDIAN_SCORE, 1.0) ** 2
+            inverse /= max(np.median(scores) / MEDIAN_SIZE, 1.0) ** 2
         weighted = inverse @ left
         fault_odds = _fault_log_odds(weighted, inverse.diagonal(), candidates, len(found.left_out) < most_left_out)
         valve_odds = _valve_log_odds(weighted, inverse, candidates, found)
@@ -118,17 +117,17 @@ def _one_valve_explains_all(residuals: Floats, inverse: Floats, candidates: Cand
     if misfit < _SIGNIFICANT**2 / (1 - _NEARLY_ALL):
         return False
     precision = np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve)
-    pull = candidates.by_valve @ weighted
-    return bool((pull**2 > _NEARLY_ALL * misfit * precision + 1e-30).any())
+    score = candidates.by_valve @ weighted
+    return bool((score**2 > _NEARLY_ALL * misfit * precision + 1e-30).any())
 
 
 def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Outliers) -> Floats:
     """Each is as likely to have been reset as a sensor is to be faulty."""
-    pull = candidates.by_valve @ weighted
+    score = candidates.by_valve @ weighted
     precision = np.maximum(np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve), 0.0)
-    is_significant = pull**2 > _SIGNIFICANT**2 * precision
+    is_significant = score**2 > _SIGNIFICANT**2 * precision
     is_significant[found.moved_valves] = False
-    return np.where(is_significant, _log_bayes_factor(pull, precision, 1.0) - np.log(len(weighted)), -np.inf)
+    return np.where(is_significant, log_bayes_factor(score, precision, 1.0) - np.log(len(weighted)), -np.inf)
 
 
 def _shows_at_meters(shares: Floats, candidates: Candidates) -> bool:
@@ -140,8 +139,8 @@ def _shows_at_meters(shares: Floats, candidates: Candidates) -> bool:
 
 def _fault_log_odds(weighted: Floats, precision: Floats, candidates: Candidates, is_allowed: bool) -> Floats:
     is_significant = is_allowed & (weighted**2 > _SIGNIFICANT**2 * precision)
-    usual = _log_bayes_factor(weighted, precision, candidates.fault_deviations**2)
-    gross = _log_bayes_factor(weighted, precision, (_GROSS_FAULT * candidates.fault_deviations) ** 2)
+    usual = log_bayes_factor(weighted, precision, candidates.fault_deviations**2)
+    gross = log_bayes_factor(weighted, precision, (_GROSS_FAULT * candidates.fault_deviations) ** 2)
     log_odds = np.logaddexp(usual, gross) - np.log(len(weighted))
     return np.where(is_significant, log_odds, -np.inf)
 
@@ -156,10 +155,10 @@ def _outflows(weighted: Floats, inverse: Floats, candidates: Candidates, found: 
     if len(found.outflows) >= _MOST_OUTFLOWS or scores.max(initial=0.0) < least_score:
         return None
 
-    def case(share: float, pull: Floats, precision: Floats, greatest: Floats) -> _Outflows:
-        sizes = pull / (precision + 1 / variance)
+    def case(share: float, score: Floats, precision: Floats, greatest: Floats) -> _Outflows:
+        sizes = score / (precision + 1 / variance)
         is_possible = (felt > 0) & (sizes > 0) & (sizes < greatest)
-        log_odds = np.log(share) + _log_bayes_factor(pull, precision, variance)
+        log_odds = np.log(share) + log_bayes_factor(score, precision, variance)
         return _Outflows(np.where(is_possible, log_odds, -np.inf), sizes)
 
     excess = candidates.excess_flow - sum(outflow.sum() for outflow in found.outflows)
@@ -170,8 +169,3 @@ def _outflows(weighted: Floats, inverse: Floats, candidates: Candidates, found: 
     log_odds = np.logaddexp(sudden.log_odds, gradual.log_odds) + for_each_place
     sizes = np.where(sudden.log_odds > gradual.log_odds, sudden.sizes, gradual.sizes)
     return _Outflows(log_odds, sizes) if np.isfinite(log_odds).any() else None
-
-
-def _log_bayes_factor(pull: Floats, precision: Floats, variance: Floats | float) -> Floats:
-    """For one more cause of normal size with that `variance`."""
-    return np.asarray((pull**2 / (precision + 1 / variance) - np.log1p(variance * precision)) / 2, float)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.leaks.hours import Hour, HourlyMeans, Regime, mean_of_known
-from models.leaks.reference import HOUR, USE, Load, ReferenceModel
+from models.leaks.reference import USE, Load, ReferenceModel
+from models.network import Network
 
 _AGES = (1, 3, 8, 24)  # days ago, at which the record is cut where no fault cuts it
 _NEAR_EDGE = 0.4  # of its age: a cut this near another adds little
@@ -110,7 +111,7 @@ def make_bins(
     bins = []
     for period, group, rows in reversed(chosen):
         hours = [record.hours[row] for row in rows.tolist()]
-        load = _mean_load(hours, means)
+        load = _mean_load(hours, means, file_model.network)
         solved = file_model.solve(load)
         if not solved.is_balanced:
             continue
@@ -142,8 +143,8 @@ def _largest(groups: dict[Group, list[int]], most: int) -> list[Group]:
     return sorted(by_size, key=lambda group: group not in (by_size[0], other))[:most]
 
 
-def _mean_load(hours: Sequence[Hour], means: HourlyMeans) -> Load:
+def _mean_load(hours: Sequence[Hour], means: HourlyMeans, network: Network) -> Load:
     week_hours, counts = np.unique([hour.week_hour for hour in hours], return_counts=True)
     demand = counts @ np.array([means.file_demand(week_hour) for week_hour in week_hours.tolist()]) / len(hours)
-    inputs = np.mean([hour.inputs for hour in hours], axis=0)
+    inputs = hours[0].regime.mean_inputs(network, [hour.inputs for hour in hours])
     return hours[0].regime.load(inputs, hours[len(hours) // 2].model_time, demand)

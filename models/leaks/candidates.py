@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Indexes, Mask
-from models.epanet.codes import LinkKind
 from models.leaks.faults import Fault
 from models.leaks.reference import ReferenceModel
 from models.network import Network
+from models.observation.switching import switchable_links
 
 LEAST_LEAK = 0.002  # of the network's mean use
 VALVE_ODDS = 0.3  # of a valve being left wrong, against a new leak; a shift's are even
@@ -31,9 +31,8 @@ class Candidates:
         pipes = np.flatnonzero(network.is_pipe & at_junction & model.is_open_in_file)
         # Barrels leak by their length, and joints and service connections by their number.
         weights = network.length[pipes] + np.median(network.length[pipes]) if pipes.size else np.zeros(0)
-        is_free = np.isin(network.link_kinds, (LinkKind.PIPE, LinkKind.TCV))
-        is_free[[*measured_links, *model.driven.controls.switched_links]] = False
-        return cls(pipes=pipes, pipe_priors=np.log(weights / weights.sum()), valves=np.flatnonzero(is_free))
+        valves = np.flatnonzero(switchable_links(model.driven, measured_links))
+        return cls(pipes=pipes, pipe_priors=np.log(weights / weights.sum()), valves=valves)
 
     def joining(self, links: Iterable[int], network: Network) -> Mask:
         """Which of the pipes are among `links`, or share a node with one."""

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from models.arrays import Floats, Indexes
-from models.clock import DAY
-from models.leaks.linearisation import Linearisation
+from models.clock import DAY, HOUR
 from models.leaks.noise import Noise
-from models.leaks.reference import HOUR, USE
+from models.leaks.operating_point import OperatingPoint
+from models.leaks.reference import USE
 
 _PIPE_ERROR = 0.28  # in the logarithm of a pipe's resistance: 15% in Hazen-Williams C
 _DIAMETER_ERROR = 0.25  # likewise, shared by the pipes of one diameter
@@ -76,10 +76,10 @@ class Prior:
 
 
 class Covariance:
-    def __init__(self, points: Sequence[Linearisation], prior: Prior) -> None:
+    def __init__(self, points: Sequence[OperatingPoint], prior: Prior) -> None:
         self._points, self._prior = points, prior
         model, scales = points[0].model, prior.scales
-        self._shape = len(points), model.sensors.count
+        self._shape = len(points), model.value_count
         self.units = np.array([model.error_units(point.bin.in_file) for point in points])
         self.units[:, USE] = 0.0  # the use has no sensor to be wrong
         self._same_group = np.array([[a.bin.group == b.bin.group for b in points] for a in points], float)
@@ -115,7 +115,7 @@ class Covariance:
         return resistance * self._points[0].model.network.is_pipe
 
     def background(self, weights: Floats) -> Floats:
-        """Each area's likeliest background leakage, as a factor on its row of `Linearisation.by_background`."""
+        """Each area's likeliest background leakage, as a factor on its row of `OperatingPoint.by_background`."""
         usual = self._usual_background_scale()
         scores = weights @ self._columns([point.by_background for point in self._points]) / usual
         return np.asarray((_BACKGROUND_BY_AREA**2 * scores + _BACKGROUND_SHARED**2 * scores.sum()) / usual)
@@ -160,7 +160,7 @@ class Covariance:
         points = self._points
         background = self._columns([point.by_background for point in points]) / self._usual_background_scale()
         boundaries = self._columns([point.slopes.by_error[self._shape[1] - 1 :] for point in points])
-        tanks = np.eye(self._shape[1])[points[0].model.sensors.tank_values]
+        tanks = np.eye(self._shape[1])[points[0].model.tank_values]
         tank_flows = self._columns([tanks * point.solved.values for point in points])
         return np.column_stack(
             [
@@ -213,7 +213,7 @@ class Covariance:
         blocks *= between_bins[:, None, :, None]
         return product
 
-    def _noise(self, point: Linearisation) -> Floats:
+    def _noise(self, point: OperatingPoint) -> Floats:
         bin, hours = point.bin, len(point.bin.rows)
         per_value = 1 / np.sqrt(np.maximum(bin.counts, 1))
         noise = self._prior.noise.of_mean(point.noise_shapes, hours) * np.outer(per_value, per_value)
@@ -225,12 +225,12 @@ class Covariance:
         return np.asarray(noise + np.outer(inflow, inflow) + np.outer(averaging, averaging) + own)
 
 
-def _by_resistance(points: Sequence[Linearisation], links: Indexes) -> Floats:
+def _by_resistance(points: Sequence[OperatingPoint], links: Indexes) -> Floats:
     """A row for each link, over all bins' values."""
     return np.hstack([point.slopes.by_push[links] * point.push_by_resistance[links, None] for point in points])
 
 
-def _resistance_columns(points: Sequence[Linearisation]) -> tuple[Indexes, Floats, Indexes, Floats]:
+def _resistance_columns(points: Sequence[OperatingPoint]) -> tuple[Indexes, Floats, Indexes, Floats]:
     """The links that matter most with a column for each, and every link's group with a column for each of those."""
     network = points[0].model.network
     sizes = np.where(network.is_pipe, np.round(np.log(np.maximum(network.diameter, 1e-3)) * 4), np.inf)
@@ -243,13 +243,13 @@ def _resistance_columns(points: Sequence[Linearisation]) -> tuple[Indexes, Float
     return links, _by_resistance(points, links).T, groups, by_group.T
 
 
-def _felt(point: Linearisation) -> Floats:
+def _felt(point: OperatingPoint) -> Floats:
     """For each link, the sum of the squares of its resistance's effects, in units of error."""
     by_push, units = point.slopes.by_push, point.model.error_units(point.bin.in_file)
     return np.asarray(np.einsum("li,li,i->l", by_push, by_push, units**-2) * point.push_by_resistance**2)
 
 
-def _averaged_correlation(points: Sequence[Linearisation], memory: float) -> Floats:
+def _averaged_correlation(points: Sequence[OperatingPoint], memory: float) -> Floats:
     """Between the bins' means of a process that forgets exponentially."""
     first = min(point.bin.times[0] for point in points)
     hours = [np.round((point.bin.times - first) / HOUR).astype(int) for point in points]

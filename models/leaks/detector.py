@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Indexes
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.driven.boundaries import Boundaries
 from models.hydraulics import Solution
 from models.leaks import learning, selection
@@ -21,10 +21,10 @@ from models.leaks.fit import Fit
 from models.leaks.hours import SLOTS, Hour, HourlyMeans
 from models.leaks.noise import Noise, use_profile
 from models.leaks.onset import FULL_KNOWLEDGE, LOOK_BACK, SHORTEST, Onset, Watch
-from models.leaks.reference import HOUR, USE, ReferenceModel, Sensors
+from models.leaks.reference import USE, ReferenceModel
 from models.leaks.schedule import QUIET_SPACING, is_review_due, needs_daily_look
 from models.leaks.terms import Setup
-from models.network import Network
+from models.observation.sensors import Sensors
 
 FIRST_HOURS = 24  # of readings, before anything is looked for
 RECORD_LENGTH = 56 * DAY  # s
@@ -40,11 +40,10 @@ _MOST_MISMATCH = 1.0
 
 
 class Detector:
-    def __init__(
-        self, network: Network, sensors: Sensors, district_of_node: Indexes, measured_links: Sequence[int]
-    ) -> None:
-        self._file_model = ReferenceModel(network, sensors)
-        self.model = ReferenceModel(network, sensors)  # with the pipes as learned
+    def __init__(self, sensors: Sensors, district_of_node: Indexes, measured_links: Sequence[int]) -> None:
+        network = sensors.network
+        self._file_model = ReferenceModel(sensors)
+        self.model = ReferenceModel(sensors)  # with the pipes as learned
         self.candidates = Candidates.of(self.model, measured_links)
         self._areas = Areas(network, district_of_node, self.model.mean_demand)
         self._means = HourlyMeans(self._file_model)
@@ -55,7 +54,7 @@ class Detector:
         self.last_id = 0
         self.prior: Prior | None = None
         self.resistance = np.zeros(len(network.link_ids))  # for the next fit
-        self.profile = np.zeros((SLOTS, sensors.count))
+        self.profile = np.zeros((SLOTS, self.model.value_count))
 
         # Set by the caller
         self.reported: Collection[int] = ()  # ids that people have been told of, which are not silently dropped
@@ -65,7 +64,7 @@ class Detector:
         self.draws: list[Fault] = []  # those that the last diagnosis saw end within a day, and has taken out
         self._diagnosed = self._learned = self._noise_learned = self._valves_checked = -math.inf
         self._dismissed: Onset | None = None  # the last that a diagnosis made nothing of
-        self._undecided: Onset | None = None  # the same, if it was plainly something
+        self._undecided: Onset | None = None  # a dismissed one that was plainly something
 
     def close(self) -> None:
         self._file_model.close()

@@ -38,7 +38,7 @@ class Fault:
 
     id: int
     kind: Kind
-    place: int  # a link, or for a shift a row of `Slopes.by_error`
+    place: int  # a link, or for a shift a row of `ValueSlopes.by_error`
     start: float  # minus infinity for a valve that was so before the record began
     detected: float
     is_sudden: bool

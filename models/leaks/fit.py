@@ -13,7 +13,7 @@ from models.leaks.bins import Bin
 from models.leaks.covariance import Covariance
 from models.leaks.evidence import factorise, inverse_of
 from models.leaks.faults import Fault, Kind
-from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
+from models.leaks.operating_point import LEAK_EXPONENT, OperatingPoint, add_leak, driving_pressure, valve_states
 from models.leaks.terms import Setup, Term, make_term
 
 _MOST_STEPS = 4
@@ -33,7 +33,7 @@ class Fit:
     def __init__(self, setup: Setup, faults: Sequence[Fault], earlier: "Fit | None" = None) -> None:
         """`earlier` is a fit to the same setup, whose solutions are used again where they still serve."""
         self.setup, self.faults = setup, list(faults)
-        self.points: list[Linearisation] = []
+        self.points: list[OperatingPoint] = []
         self._solved_flows: list[dict[int, float]] = []  # for each bin, by the leak's id
         if earlier is not None:
             self.points, self._solved_flows, self.covariance = earlier.points, earlier._solved_flows, earlier.covariance
@@ -49,7 +49,7 @@ class Fit:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.points), self.setup.model.sensors.count
+        return len(self.points), self.setup.model.value_count
 
     @cached_property
     def precision(self) -> Floats:
@@ -107,7 +107,7 @@ class Fit:
                 points.append(self.points[number])
                 flows[number] |= self._solved_flows[number]
             else:
-                points.append(Linearisation.solve(bin, model, setup.areas, outflows[number].copy(), valves[number]))
+                points.append(OperatingPoint.solve(bin, model, setup.areas, outflows[number].copy(), valves[number]))
         self.points, self._solved_flows = points, flows
         return not is_converged
 

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import HOUR
 from models.driven.boundaries import Boundaries
+from models.elements.devices import mean_loss_coefficient
+from models.epanet.codes import LinkKind
 from models.hydraulics import Solution
-from models.leaks.reference import HOUR, USE, WEEK_HOURS, Load, ReferenceModel
-from models.leaks.tanks import DryTanks, TankBalance
+from models.leaks.reference import USE, WEEK_HOURS, Load, ReferenceModel
+from models.leaks.tanks import DryTanks, TankDifferences
+from models.network import Network
 
 _WEEKEND_STARTS = 5 * 24  # h from Monday's midnight
 _MOMENT_TOLERANCE = 4e-3  # relative, in matching one reading of the inflow: about a meter's noise
-_HOUR_TOLERANCE = 1e-3  # likewise, for an hour's mean
-_IMPOSSIBLE = 500.0  # units of error: a reading so far off is a logger's code for a fault
+_HOUR_TOLERANCE = 1e-3  # relative, in matching an hour's mean inflow
 SLOTS = 48  # the hours of a working day, then those of a day of the weekend
 
 
@@ -39,6 +42,15 @@ class Regime(NamedTuple):
             statuses=tuple(boundaries.statuses.items()),
             has_inflow=boundaries.inflow is not None,
         )
+
+    def mean_inputs(self, network: Network, rows: Sequence[Floats]) -> Floats:
+        """Averages vectors of `inputs_of`. A throttle is averaged by what it passes, and not by its coefficient."""
+        table = np.array(rows)
+        first = len(self.heads) + len(self.levels)
+        throttles = first + np.flatnonzero(network.link_kinds[list(self.settings)] == LinkKind.TCV)
+        means: Floats = table.mean(axis=0)
+        means[throttles] = mean_loss_coefficient(table[:, throttles])
+        return means
 
     def load(self, inputs: Floats, time: float, demand: Floats) -> Load:
         """The reverse of `inputs_of`."""
@@ -69,7 +81,7 @@ class Hour:
     regime: Regime
     inputs: Floats
     difference: Floats  # the sensors less the file's model; NaN where a sensor was silent
-    modelled: Floats  # the mean of the file's model over the whole hour, for readings that come late
+    modelled: Floats  # the file's model over the whole hour, for readings that come late; NaN below a dry tank
     in_file: Floats  # the file's model under the hour's mean inputs
     residual: Floats  # the sensors less the fitted model, with its known leaks; NaN until there is a fit
 
@@ -90,7 +102,7 @@ class HourlyMeans:
 
     def __init__(self, file_model: ReferenceModel) -> None:
         self._model = file_model
-        self._tanks = TankBalance(file_model)
+        self._tanks = TankDifferences(file_model)
         self._dry_tanks = DryTanks(file_model)
         self._demands: dict[int, Floats] = {}  # by hour of the week
         self.solution: Solution | None = None  # of the last moment
@@ -115,7 +127,7 @@ class HourlyMeans:
         regime, moments = max(reversed(gathered.items()), key=lambda item: len(item[1]))
         model_time = moments[len(moments) // 2].model_time
         week_hour = int((model_time + self._model.driven.start_clock) // HOUR) % WEEK_HOURS
-        inputs = np.mean([moment.inputs for moment in moments], axis=0)
+        inputs = regime.mean_inputs(self._model.network, [moment.inputs for moment in moments])
         solved = self._model.solve(
             regime.load(inputs, model_time, self.file_demand(week_hour)), tolerance=_HOUR_TOLERANCE
         )
@@ -154,16 +166,16 @@ class HourlyMeans:
             return
         # The file's demand stands in for a reading of the use. The daily profile learns how it is wrong.
         use = demand.clip(min=0).sum()
-        tank_errors = self._tanks.differences(time, regime, boundaries, solved.solution)
+        tank_errors = self._tanks.at(time, regime, boundaries.levels, solved.solution)
         difference = np.concatenate(
             [readings - solved.values[: len(readings)], tank_errors, [use - solved.values[USE]]]
         )
-        difference[np.flatnonzero(self._dry_tanks.loggers(time, boundaries.levels))] = np.nan
-        difference[np.abs(difference) > _IMPOSSIBLE * model.error_units(solved.values)] = np.nan
+        modelled, dry = solved.values.copy(), np.flatnonzero(self._dry_tanks.loggers(time, boundaries.levels))
+        modelled[dry] = difference[dry] = np.nan
         if not solved.is_matched:
             difference[USE] = np.nan
         self._start = time // HOUR * HOUR
-        moment = _Moment(boundaries.time, inputs_of(boundaries, solved.supply), solved.values, difference)
+        moment = _Moment(boundaries.time, inputs_of(boundaries, solved.supply), modelled, difference)
         self._moments.setdefault(regime, []).append(moment)
 
 

@@ -12,7 +12,7 @@ from models.leaks.candidates import LEAST_LEAK, USUAL_DEMAND_CHANGE, Candidates,
 from models.leaks.evidence import Evidence
 from models.leaks.faults import Fault
 from models.leaks.fit import Fit
-from models.leaks.linearisation import add_leak
+from models.leaks.operating_point import add_leak
 from models.leaks.terms import USUAL_SHIFT
 from models.leaks.valves import valve_odds
 

@@ -12,8 +12,10 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from models.arrays import Floats, Indexes, Mask
+from models.clock import HOUR
 from models.leaks.hours import SLOTS
-from models.leaks.reference import HOUR, USE
+from models.leaks.reference import USE
+from models.uncertainty.gaussian import mackay_variance
 
 # First guesses at deviations, for each of `shapes`: relative for demand and the inflow meter, and m for fixed heads.
 _FIRST_GUESS = (0.1, 0.03, 0.03, 0.02, 0.005, 0.01, 0.05)
@@ -203,5 +205,5 @@ def _likeliest(parts: Floats, residuals: Sequence[Floats], variance: Floats, lea
             variance * by_part(precision @ scatter @ precision),
             variance * by_part(counts * precision),
         )
-        variance = np.maximum(variance * np.where(is_free, (explained + 1) / (expected + 1), 1.0), least)
+        variance = np.maximum(variance * np.where(is_free, mackay_variance(explained, expected), 1.0), least)
     return variance

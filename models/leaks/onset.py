@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from models.arrays import Floats
-from models.clock import WEEK
+from models.clock import HOUR, WEEK
 from models.leaks.bins import Group, Record
 from models.leaks.faults import Fault, Kind
 from models.leaks.fit import Fit
 from models.leaks.hours import Hour, HourlyMeans
-from models.leaks.linearisation import LEAK_EXPONENT, Linearisation, add_leak, driving_pressure, valve_states
 from models.leaks.noise import Noise, fill_gaps
-from models.leaks.reference import HOUR, USE, Solved
+from models.leaks.operating_point import LEAK_EXPONENT, OperatingPoint, add_leak, driving_pressure, valve_states
+from models.leaks.reference import USE, Solved
 from models.leaks.steadiness import HourlySizes
 
 LOOK_BACK = 36  # hours in which an onset is looked for; the daily search finds what is slower
@@ -68,7 +68,7 @@ class Onset:
 class _Expectation:
     """What the fit expects in the hours of one group."""
 
-    def __init__(self, point: Linearisation, level: Floats, noise: Noise, faults: Sequence[Fault]) -> None:
+    def __init__(self, point: OperatingPoint, level: Floats, noise: Noise, faults: Sequence[Fault]) -> None:
         self.point, self.level, self._noise, self._faults = point, level, noise, faults
 
     @cached_property

@@ -7,10 +7,10 @@ import numpy as np
 
 from models.arrays import Indexes
 from models.clock import DAY
+from models.graph import PipeGraph
 from models.hydraulics import Solution
-from models.leaks.areas import PipeGraph
 from models.leaks.faults import Fault
-from models.leaks.linearisation import add_leak
+from models.leaks.operating_point import add_leak
 from models.leaks.reference import ReferenceModel
 
 REACH = 300.0  # m of main that a crew with a correlator covers from where it starts
@@ -74,7 +74,7 @@ def best_logger(model: ReferenceModel, solution: Solution, chances: Mapping[int,
         add_leak(network, row, pipe, 0.5, 1.0)
     no_push = np.zeros((len(network.link_ids), len(sample)))
     fixed_heads = np.zeros((len(network.node_ids) - model.junctions, len(sample)))
-    heads = model.response(solution)[0].heads(no_push, outflows[:, : model.junctions].T, fixed_heads)[: model.junctions]
+    heads = model.response(solution).heads(no_push, outflows[:, : model.junctions].T, fixed_heads)[: model.junctions]
     # The mean distance from the median favours an even split over one dead end that stands out.
     spread = np.abs(heads - np.median(heads, axis=1, keepdims=True))
     spread = np.minimum(spread, np.quantile(spread, 0.75, axis=1, keepdims=True) + 0.1 * spread).mean(axis=1)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from models.arrays import Floats, Mask
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.leaks.bins import Record
 from models.leaks.faults import Fault, Kind
 from models.leaks.noise import whiten
 from models.leaks.onset import Watch
-from models.leaks.reference import HOUR
 
 _OUTLIER_CHANCE = 1e-4
 _OUTLIER_MARGIN = 1.5  # on the chi-square of that chance

@@ -12,7 +12,7 @@ from models.leaks.areas import Areas
 from models.leaks.bins import Bin
 from models.leaks.covariance import Prior
 from models.leaks.faults import Fault, Kind
-from models.leaks.linearisation import LEAK_EXPONENT, Linearisation
+from models.leaks.operating_point import LEAK_EXPONENT, OperatingPoint
 from models.leaks.reference import ReferenceModel
 
 USUAL_LEAK = 0.08  # of the network's mean use: the size expected of a leak before anything is known of it
@@ -96,7 +96,7 @@ class Term:
 
 
 def make_term(
-    setup: Setup, all_points: Sequence[Linearisation], fault: Fault, pressure_factor: Floats | None
+    setup: Setup, all_points: Sequence[OperatingPoint], fault: Fault, pressure_factor: Floats | None
 ) -> Term | None:
     """None if no bin falls in its time."""
     bins = setup.bins_of(fault.start, fault.end)
@@ -134,7 +134,7 @@ def make_term(
     )
 
 
-def _signatures(fault: Fault, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
+def _signatures(fault: Fault, points: Sequence[OperatingPoint], factor: Floats) -> tuple[Floats, Floats]:
     """The effect of a unit of size, and the ways in which that may be wrong."""
     if fault.kind is Kind.LEAK:
         return _leak_signatures(fault, points, factor)
@@ -146,7 +146,7 @@ def _signatures(fault: Fault, points: Sequence[Linearisation], factor: Floats) -
     return np.array(rows), np.zeros((0, len(rows), len(rows[0])))
 
 
-def _leak_signatures(leak: Fault, points: Sequence[Linearisation], factor: Floats) -> tuple[Floats, Floats]:
+def _leak_signatures(leak: Fault, points: Sequence[OperatingPoint], factor: Floats) -> tuple[Floats, Floats]:
     """It may be elsewhere along its pipe, be in another pipe, or follow another power of the pressure."""
     others = [] if leak.is_pinned else [pipe for pipe in leak.chances if pipe != leak.place][:_MOST_PLACES]
     pipes = np.array([leak.place, leak.place, *others])
@@ -161,7 +161,7 @@ def _leak_signatures(leak: Fault, points: Sequence[Linearisation], factor: Float
 
 
 def _mismatch(
-    setup: Setup, fault: Fault, points: Sequence[Linearisation], signature: Floats, sizes: Floats
+    setup: Setup, fault: Fault, points: Sequence[OperatingPoint], signature: Floats, sizes: Floats
 ) -> Mismatch:
     """What a fault's model misses is taken to be shaped like the noise, and to grow with its effect."""
     bins, count = signature.shape

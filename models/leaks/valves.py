@@ -8,14 +8,15 @@ import numpy as np
 from models.arrays import Floats
 from models.leaks.candidates import VALVE_ODDS, Candidates
 from models.leaks.evidence import EFFECT_ERROR, Evidence
-from models.leaks.linearisation import Linearisation
+from models.leaks.operating_point import OperatingPoint
+from models.uncertainty.gaussian import log_bayes_factor
 
 _USUAL_CLOSURE = 8.0  # how many times larger than its first-order effect a closure's is
 _MOST_SOLVED = 6  # links
 
 
 def valve_odds(
-    evidence: Evidence, points: Sequence[Linearisation], candidates: Candidates, leaks: Sequence[Floats], least: float
+    evidence: Evidence, points: Sequence[OperatingPoint], candidates: Candidates, leaks: Sequence[Floats], least: float
 ) -> dict[int, float]:
     """Log odds by link, solved exactly for those whose first-order odds exceed `least`.
 
@@ -27,8 +28,8 @@ def valve_odds(
     prior = math.log(VALVE_ODDS / len(links))
     directions = _USUAL_CLOSURE * np.hstack([point.by_switching(links) for point in points])
     score = directions @ evidence.weights
-    information = 1 + np.einsum("ci,ci->c", directions @ evidence.precision, directions)
-    first_order = np.where(score > 0, 0.5 * (score**2 / information - np.log(information)) + prior, -np.inf)
+    precision = np.einsum("ci,ci->c", directions @ evidence.precision, directions)
+    first_order = np.where(score > 0, log_bayes_factor(score, precision, 1.0) + prior, -np.inf)
     best = np.argsort(-first_order)[:_MOST_SOLVED]
     odds = {}
     for link in links[best[first_order[best] > least]].tolist():
@@ -38,7 +39,7 @@ def valve_odds(
     return odds
 
 
-def _effect(point: Linearisation, link: int, leaks: Floats) -> Floats:
+def _effect(point: OperatingPoint, link: int, leaks: Floats) -> Floats:
     """NaN if it cuts customers off, which they would have reported."""
     model = point.model
     valves = {**point.valves, link: not model.is_open_in_file[link]}

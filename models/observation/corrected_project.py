@@ -1,5 +1,6 @@
 """EPANET's model of the network with corrections to its pipes and demands, and its slopes at a solution."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ from models.arrays import Floats, Mask
 from models.driven.boundaries import Boundaries, DrivenProject
 from models.elements.linearised import Linearised, Response, Sensitivity, Slopes
 from models.epanet.codes import LinkValue, NodeValue, Option
+from models.epanet.project import EngineError
 from models.hydraulics import UNBALANCED, Solution, continue_when_unbalanced
 from models.network import Network
 from models.observation.sensors import Sensors
@@ -110,20 +112,38 @@ class CorrectedProject:
         outflows[: self.junctions] += self.corrections.leakage
         return replace(moment, inflow=None, demand_factor=1.0, node_factors=node_factors, outflows=outflows)
 
+    def snapshot(self, boundaries: Boundaries) -> State:
+        """Solves one moment by itself. If the engine fails, even from a cold start, the state is `UNBALANCED`."""
+        for cold in (False, True):
+            with suppress(EngineError):
+                state = self.state(boundaries, self.driven.snapshot(boundaries, cold=cold))
+                if state.solution.warning != UNBALANCED:
+                    return state
+        self.driven.restart(boundaries.time, cold=True)  # so that the next solution does not start from this one
+        return self._read(boundaries, UNBALANCED)
+
     def state(self, boundaries: Boundaries, warning: int) -> State:
-        """Of the solution that the engine has just given, with that warning."""
+        """Reads the solution that the engine has just given with that warning."""
         while warning == UNBALANCED and self._loosen():
             warning = self.driven.solve_again()
+        return self._read(boundaries, warning)
+
+    def _read(self, boundaries: Boundaries, warning: int) -> State:
         file_demand = self.driven.demands.of_file(self.driven.time)[: self.junctions]
         scalable = file_demand * self.corrections.demand_factor
         scalable[list(boundaries.demands)] = 0.0
         solution = Solution.of(self.project, warning)
         return State(boundaries=boundaries, solution=solution, file_demand=file_demand, scalable_demand=scalable)
 
+    def response(self, solution: Solution) -> tuple[Slopes, Response]:
+        """Gives each link's slopes at a solution, and the network's equations linearised there."""
+        corrections = self.corrections
+        slopes = self._linearised.slopes(solution, corrections.diameter, corrections.roughness, corrections.friction)
+        return slopes, self._linearised.at(solution, slopes.conductance)
+
     def linearise(self, state: State, sensors: Sensors) -> Linearisation:
         corrections, solution = self.corrections, state.solution
-        slopes = self._linearised.slopes(solution, corrections.diameter, corrections.roughness, corrections.friction)
-        response = self._linearised.at(solution, slopes.conductance)
+        slopes, response = self.response(solution)
         sensitivity = sensors.sensitivity(response, state.file_demand)
         is_connected = np.abs(sensitivity.by_demand).max(axis=0, initial=0.0) < _CUT_OFF
         if not is_connected.all():

@@ -1,16 +1,17 @@
 """Districts: the parts into which flow meters and shut links divide a network."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.arrays import Indexes, Mask
 from models.epanet.codes import LinkKind, LinkValue
 from models.epanet.controls import Controls
+from models.errors import InputError
+from models.graph import parts
 from models.network import Network
-from models.pressure_zones import parts
 
 _WHOLE_NETWORK = "network"  # the name of the only district
 _MOST_METERS_IN_NAME = 3
@@ -22,6 +23,7 @@ Meters = tuple[tuple[int, int], ...]  # each link, with 1 if its flow is positiv
 class Districts:
     of_node: Indexes  # of reservoirs and tanks too, which may have a district to themselves
     names: tuple[str, ...]
+    default_names: tuple[str, ...]  # from the file and the meters alone
     meters: tuple[Meters, ...]
 
     @classmethod
@@ -38,7 +40,18 @@ class Districts:
                 borders[upstream].append((link, -1))
                 borders[downstream].append((link, 1))
         meters = tuple(map(tuple, borders))
-        return cls(of_node=of_node, names=_names(network, of_node, meters), meters=meters)
+        names = _names(network, of_node, meters)
+        return cls(of_node=of_node, names=names, default_names=names, meters=meters)
+
+    def named(self, network: Network, nodes: Mapping[str, str]) -> "Districts":
+        """Gives each name of `nodes` to the district that holds its node. Raises InputError if they do not fit."""
+        given: dict[int, str] = {}
+        for name, node in nodes.items():
+            if (first := given.setdefault(int(self.of_node[network.node(node)]), name)) != name:
+                problem = f'"{first}" and "{name}" are one district, since no flow meter or shut link parts them'
+                raise InputError(problem, cure="Keep one name, or give the meter between them under [model.flows].")
+        own = [f"{name} ({number + 1})" if name in nodes else name for number, name in enumerate(self.names)]
+        return replace(self, names=tuple(given.get(number, name) for number, name in enumerate(own)))
 
     def __len__(self) -> int:
         return len(self.names)

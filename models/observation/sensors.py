@@ -36,16 +36,19 @@ class Sensor(NamedTuple):
 
 
 class Sensors:
-    """In order of kind, so that the heads come first. Every other reading is a sum of links' flows."""
+    """They are put in order of kind, so that the heads come first. Every other reading is a sum of links' flows."""
 
     def __init__(self, network: Network, sensors: Iterable[Sensor]) -> None:
         self.network = network
-        self.items = tuple(sorted(set(sensors)))
+        self.items = tuple(sorted(dict.fromkeys(sensors), key=lambda sensor: sensor.kind))
         self.kinds = np.array([sensor.kind for sensor in self.items], np.intp)
         self.places = np.array([sensor.place for sensor in self.items], np.intp)
         self.is_head: Mask = self.kinds == SensorKind.HEAD
         self.nodes = self.places[self.is_head]
         self.metered_links: list[int] = self.places[self.kinds == SensorKind.FLOW].tolist()
+        self.tanks = self.places[self.kinds == SensorKind.STORAGE]
+        self.datums = np.zeros(len(self.items))  # a logger's head is its pressure plus this
+        self.datums[self.is_head] = network.elevation[self.nodes]
         self._is_reservoir = network.node_kinds == NodeKind.RESERVOIR
         self._inflow = np.flatnonzero(self.kinds == SensorKind.INFLOW)
         signs = np.zeros((len(network.link_ids), len(self.items) - len(self.nodes)))

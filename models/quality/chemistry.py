@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY, HOUR
 from models.epanet.codes import LinkValue, NodeKind, NodeValue, Option, TimeValue
 from models.epanet.file_units import FOOT
 from models.epanet.project import Project
 from models.epanet.transport import Analysis, SourceKind, quality_option, source_nodes
 from models.network import Network
-from models.quality.decay import DAY, Decay
+from models.quality.decay import Decay
 from models.quality.definitions import DEFAULT_TEMPERATURE_FACTOR
 from models.quality.flows import FlowStep
 from models.quality.tthm import REFERENCE_PH, REFERENCE_TEMPERATURE, TthmLaw
 
-HOUR = 3600.0  # s
 _DIFFUSIVITY = 1.3e-8 * FOOT**2  # m²/s, the engine's for chlorine
 _VISCOSITY = 1.1e-5 * FOOT**2  # m²/s, the engine's for water
 _MICROGRAM_UNITS = ("ug", "μg", "ppb", "mcg")  # how they begin, case-folded

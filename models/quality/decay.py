@@ -7,7 +7,6 @@ import numpy as np
 
 from models.arrays import Floats
 
-DAY = 86400.0  # s
 LITRES = 1000.0  # in a m³
 _TURBULENT = 2300.0  # Reynolds number, the engine's threshold
 _SUBSTEPS = 24  # along one pipe, for a law that is not of first order

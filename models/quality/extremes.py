@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY
 from models.quality.chemistry import Chemistry, TransportStep, WaterQuality
-from models.quality.decay import DAY
 from models.quality.pausable import Pausable
 from models.quality.stored_run import SteadyRun, StoredRun, advance_through
 from models.quality.transport import Species, Transport

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY
 from models.driven.boundary_readings import BoundaryReadings
 from models.epanet.codes import NodeKind, TimeValue
 from models.errors import InputError, name_some
@@ -13,7 +14,6 @@ from models.hydraulics import report_times
 from models.limits import check_held
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions, TransportStep, WaterQuality
-from models.quality.decay import DAY
 from models.quality.definitions import RateMethod
 from models.quality.file_hydraulics import FileHydraulics
 from models.quality.fitting.accuracy import FitAccuracy, MonitorReadings

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import pairwise
 
+from models.clock import HOUR
 from models.driven.boundary_readings import BoundaryReadings
 from models.epanet.codes import TimeValue
 from models.errors import name_some
 from models.hydraulics import WarningLog
 from models.network import Network
-from models.quality.chemistry import HOUR
 from models.quality.driven import DrivenFlows
 from models.quality.flows import FlowStep, file_flows
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Indexes
+from models.clock import MINUTE
 from models.epanet.codes import NodeKind
 from models.epanet.transport import SourceKind
 from models.quality.chemistry import Chemistry, Conditions, WaterQuality
@@ -18,7 +19,6 @@ from models.quality.transport import Species
 
 _MOST_ITERATIONS = 60  # of Newton's method; under ten are usual
 _SETTLED = 1e-7  # relative change at which it stops
-_MINUTE = 60.0  # s
 
 
 def analyse(chemistry: Chemistry, steps: Sequence[FlowStep], conditions: Conditions) -> WaterQuality:
@@ -133,7 +133,7 @@ class SteadyAnalysis:
             strength = self._mean_strength(node, [each[node] for each in strengths])
             if source.kind is SourceKind.MASS:
                 outflow = graph.outflow[node]
-                strength = strength / (_MINUTE * LITRES * outflow) if outflow >= STAGNANT_FLOW else 0.0
+                strength = strength / (MINUTE * LITRES * outflow) if outflow >= STAGNANT_FLOW else 0.0
             if kinds[node] == NodeKind.RESERVOIR:
                 entering[node] = strength if strength or node in conditions.doses else entering[node]
             elif kinds[node] == NodeKind.TANK:

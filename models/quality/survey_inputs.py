@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.arrays import Floats, Mask
+from models.clock import HOUR
 from models.errors import name_some
 from models.network import Network
-from models.quality.chemistry import HOUR, Chemistry, Conditions, TransportStep
+from models.quality.chemistry import Chemistry, Conditions, TransportStep
 from models.quality.definitions import CHLORINE_RANGE, MOST_TTHM, PH_RANGE, TEMPERATURE_RANGE
 from models.quality.fitting.accuracy import MonitorReadings
 from models.quality.flows import FlowStep

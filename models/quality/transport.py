@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY, HOUR
 from models.driven.tanks import Tanks
 from models.epanet.codes import LinkValue, NodeKind, NodeValue, Option
 from models.epanet.project import Project
 from models.epanet.transport import EngineTransport, SourceKind, set_bulk_rates, set_source
-from models.quality.chemistry import HOUR, Chemistry, Conditions, WaterQuality
-from models.quality.decay import DAY
+from models.quality.chemistry import Chemistry, Conditions, WaterQuality
 from models.quality.flows import FlowStep, tank_nodes
 
 _LONGEST_COUPLING = 900  # s for which TTHM forms at one reading of the chlorine

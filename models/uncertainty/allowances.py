@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Mask
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.driven.boundaries import Boundaries
 from models.driven.file_run import RunState
 from models.epanet.codes import NodeValue
@@ -36,14 +36,13 @@ _TANK_FILLINGS = (0.1, 0.9)  # in turn, so that level controls run each pump at 
 _ACCURACY = 1e-4
 _FEWEST_COEFFICIENTS = 12
 _MOST_COEFFICIENTS = 48  # of a field at nodes; friction has half as many again
-_HOUR = 3600  # s
 
 
 def parameters_alone(parameters: Parameters, sensors: Sensors, districts: Districts) -> StaticErrors:
     """The file is taken as right in everything else."""
     network = parameters.network
     with CorrectedProject(network, _ACCURACY) as model:
-        hourly = [model.driven.demands.of_file(time)[: model.junctions] for time in range(0, DAY, _HOUR)]
+        hourly = [model.driven.demands.of_file(time)[: model.junctions] for time in range(0, DAY, HOUR)]
     mean_demand = np.mean(hourly, axis=0).clip(min=0.0)
     return StaticErrors(
         parameters=parameters,

@@ -16,16 +16,16 @@ class Belief:
     prior_deviations: Floats  # about 0
 
     @classmethod
-    def given(cls, information: Floats, pull: Floats, prior_deviations: Floats) -> "Belief":
+    def given(cls, information: Floats, score: Floats, prior_deviations: Floats) -> "Belief":
         """For readings whose misfit is `xᵀ information x - 2 pullᵀ x`."""
         factor = _scaled_factor(information, prior_deviations)
-        mean = prior_deviations * cho_solve((factor, True), prior_deviations * pull, check_finite=False)
+        mean = prior_deviations * cho_solve((factor, True), prior_deviations * score, check_finite=False)
         belief = cls(mean=mean, information=information, prior_deviations=prior_deviations)
         belief.__dict__["_factor"] = factor
         return belief
 
     @property
-    def pull(self) -> Floats:
+    def score(self) -> Floats:
         return np.asarray(self.information @ self.mean + self.mean / self.prior_deviations**2, float)
 
     @cached_property
@@ -58,9 +58,23 @@ class Belief:
         steps = np.sqrt(variances)
         scaled = steps[:, None] * self.information
         factor = np.linalg.cholesky(np.eye(len(steps)) + scaled * steps)
-        lost = solve_triangular(factor, np.column_stack([scaled, steps * self.pull]), lower=True, check_finite=False)
+        lost = solve_triangular(factor, np.column_stack([scaled, steps * self.score]), lower=True, check_finite=False)
         information = self.information - lost[:, :-1].T @ lost[:, :-1]
-        return Belief.given(information, self.pull - lost[:, :-1].T @ lost[:, -1], self.prior_deviations)
+        return Belief.given(information, self.score - lost[:, :-1].T @ lost[:, -1], self.prior_deviations)
+
+    def without(self, part: slice, prior: "Belief") -> "Belief":
+        """Forgets what is known of one part of the errors, which goes back to the `prior`. The rest stays as sure."""
+        is_kept = np.ones(len(self.mean), bool)
+        is_kept[part] = False
+        root, information = self.root[is_kept], prior.information.copy()
+        information[np.ix_(is_kept, is_kept)] = np.linalg.inv(root @ root.T) - np.diag(
+            self.prior_deviations[is_kept] ** -2
+        )
+        return Belief(
+            mean=np.where(is_kept, self.mean, prior.mean),
+            information=information,
+            prior_deviations=np.where(is_kept, self.prior_deviations, prior.prior_deviations),
+        )
 
     def jumped(self, index: int, step: float, deviation: float) -> "Belief":
         """After one error has jumped by `step`, which is known within `deviation`."""

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from models.arrays import Floats
+from models.graph import PipeGraph
 from models.network import Network
 
 DRAWS = 40  # random cases behind each deviation, which is then within about a tenth
@@ -72,12 +71,7 @@ def _leading_directions(seen: Floats, rank: int) -> Floats:
 def regions(network: Network) -> Floats:
     """Smooth overlapping patches along the pipes, a column each. The squares in each node's row add up to 1."""
     size = len(network.node_ids)
-    lengths = np.where(network.is_pipe, network.length, 1.0)
-    graph = csr_array((lengths, (network.start, network.end)), shape=(size, size))
-    distances = [dijkstra(graph, directed=False, indices=0)]
-    while len(distances) < min(size // _NODES_IN_REGION, _MOST_REGIONS):
-        farthest = int(np.min(distances, axis=0).argmax())
-        distances.append(dijkstra(graph, directed=False, indices=farthest))
+    _, distances = PipeGraph(network).spread(np.arange(size), min(size // _NODES_IN_REGION, _MOST_REGIONS))
     nearest = np.min(distances, axis=0)
     reach = _REGION_REACH * max(nearest[np.isfinite(nearest)].mean(), 1.0)
     weights = np.exp(-((np.transpose(distances) / reach) ** 2))

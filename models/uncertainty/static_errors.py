@@ -21,6 +21,7 @@ from models.uncertainty.belief import Belief
 from models.uncertainty.choices import Unknown
 from models.uncertainty.devices import Devices
 from models.uncertainty.fields import Field
+from models.uncertainty.gaussian import mackay_variance
 from models.uncertainty.parameters import Parameters
 
 _OFFSET = 0.3  # m: the deviation of a logger's zero and surveyed elevation together, before any are known
@@ -32,7 +33,7 @@ _DISTRICT_TOTAL = 0.13  # how well the file has a district's mean demand, with i
 _FIELD_WEIGHT = 5.0  # the assumed size of a field counts as this many well-determined coefficients
 _LARGEST_FIELD = 4.0  # times that size. Beyond it the field would stand in for a fault, and grow without bound.
 _LARGEST_LINEAR = 20.0  # m, or shares: an offset and the valve above it could otherwise cancel each other without bound
-_POOL_WEIGHT = 2.0  # and `_OFFSET` as this many loggers
+_POOL_WEIGHT = 2.0  # loggers that `_OFFSET` counts as, in learning the usual offset
 _PLAIN_ERROR = 3.0  # deviations, by the readings alone
 _LEAST_DETERMINED = 1e-5  # below this, rounding decides what they say
 _TAIL_FREEDOM = 3.0  # of Student's t, for offsets and devices: most are small, and a few are not
@@ -186,7 +187,7 @@ class StaticErrors:
         determined = np.clip(1 - variances / deviations**2, 0.0, 1.0)
         for part in (parts.friction, parts.demand, parts.leakage):
             energy = errors[part] @ errors[part]
-            size = np.sqrt((_FIELD_WEIGHT + energy) / (_FIELD_WEIGHT + determined[part].sum()))
+            size = np.sqrt(mackay_variance(float(energy), float(determined[part].sum()), weight=_FIELD_WEIGHT))
             adapted[part] = min(size, _LARGEST_FIELD)
         usual = self.first_deviations.copy()
         loggers = parts.sensors.start + np.flatnonzero(self.sensors.is_head)
@@ -236,5 +237,5 @@ def _usual_offset(offsets: Floats, determined: Floats) -> float:
     variance = _OFFSET**2
     for _ in range(5):
         weights = (_TAIL_FREEDOM + 1) / (_TAIL_FREEDOM + offsets**2 / variance)
-        variance = (_POOL_WEIGHT * _OFFSET**2 + weights @ offsets**2) / (_POOL_WEIGHT + determined.sum())
+        variance = mackay_variance(float(weights @ offsets**2), float(determined.sum()), _OFFSET**2, _POOL_WEIGHT)
     return max(float(np.sqrt(variance)), _LEAST_OFFSET)

@@ -9,10 +9,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from models.arrays import Floats, Mask
+from models.arrays import Floats
 from models.observation.corrected_project import Causes, Linearisation
 from models.observation.sensors import Sensors
 from models.uncertainty.balance import Balance
+from models.uncertainty.gaussian import diagonal, mackay_variance
 from models.uncertainty.static_errors import StaticErrors
 
 
@@ -36,14 +37,12 @@ _LOGGER_NOISE = 0.05  # m
 _METER_NOISE = 0.01  # of the flow
 _LEAST_METER_FLOW = 0.01  # of the network's mean demand: a meter's noise does not vanish with its flow
 
-_FIRST_WEIGHT = 1.0  # each deviation above counts as this many readings
-_POOL_WEIGHT = 3.0  # and the other loggers' noise, for one logger's, as this many
+_POOL_WEIGHT = 3.0  # readings that the other loggers' noise counts as, in learning one logger's
 _LEAST_VARIANCE = 0.01  # of the first
-_OUTLIER = 4.0  # deviations, beyond which a reading counts less and less
 
 
 def noise_variances(errors: StaticErrors, values: Floats) -> Floats:
-    """Of each sensor before any is learned, when it reads `values`."""
+    """Gives each sensor's noise when it reads `values`, as it is assumed before any is learned."""
     flows = np.hypot(np.nan_to_num(values), _LEAST_METER_FLOW * errors.total_demand)
     return np.where(errors.sensors.is_head, _LOGGER_NOISE, _METER_NOISE * flows) ** 2
 
@@ -75,7 +74,7 @@ class Covariances:
         return variances**2 * self._traces(outer), variances * self._traces(inverse)
 
     def _traces(self, matrix: Floats) -> Floats:
-        """Of its product with each error's covariance, over all the moments."""
+        """Gives the trace of its product with each error's covariance, summed over the moments."""
         of_kinds = np.einsum("...kab,...ab->...k", self.of_kinds, matrix)
         of_devices = ((self.by_device @ matrix) * self.by_device).sum(axis=-1)
         of_sensors = self.noise * np.diagonal(matrix, axis1=-2, axis2=-1)
@@ -126,7 +125,10 @@ class VaryingErrors:
 
 @dataclass(frozen=True)
 class Variances:
-    """Of each kind, then each device, then each sensor's noise, over the first: as the sums that they are made from."""
+    """Holds the sums from which each variance is learned: every kind's, then every device's, then every sensor's.
+
+    A variance is a factor on its value before any reading.
+    """
 
     energy: Floats
     count: Floats
@@ -143,34 +145,9 @@ class Variances:
         return Variances(energy=share_kept * self.energy, count=share_kept * self.count)
 
     def values(self, sensors: Sensors) -> Floats:
-        values = (self.energy + _FIRST_WEIGHT) / (self.count + _FIRST_WEIGHT)
+        values = mackay_variance(self.energy, self.count)
         loggers = len(values) - len(sensors) + np.flatnonzero(sensors.is_head)
         if loggers.size:
-            usual = np.median(values[loggers])
-            values[loggers] = (self.energy[loggers] + _POOL_WEIGHT * usual) / (self.count[loggers] + _POOL_WEIGHT)
+            usual = float(np.median(values[loggers]))
+            values[loggers] = mackay_variance(self.energy[loggers], self.count[loggers], usual, _POOL_WEIGHT)
         return np.maximum(values, _LEAST_VARIANCE)
-
-
-def diagonal(values: Floats) -> Floats:
-    return values[..., None] * np.eye(values.shape[-1])
-
-
-def only_known(covariance: Floats, is_known: Mask) -> Floats:
-    """With each unknown reading made independent of the others, so that the matrix keeps its size."""
-    return np.where(is_known[..., :, None] & is_known[..., None, :], covariance, np.eye(is_known.shape[-1]))
-
-
-def inverse_of_known(covariance: Floats, is_known: Mask) -> Floats:
-    """With rows and columns of 0 for the unknown readings."""
-    return np.asarray(np.linalg.inv(only_known(covariance, is_known)) * is_known[..., None], float)
-
-
-def outlier_variances(inverse: Floats, residuals: Floats) -> Floats:
-    """The variance to add to each reading that is far from what the others imply, so that it counts for little."""
-    precision = np.maximum(np.diagonal(inverse, axis1=-2, axis2=-1), 1e-30)
-    return excess_variances(np.matvec(inverse, residuals) / precision, 1 / precision)
-
-
-def excess_variances(errors: Floats, variances: Floats) -> Floats:
-    """What must be added to each variance, for its error to be no outlier."""
-    return np.asarray(np.maximum((errors / _OUTLIER) ** 2 - variances, 0.0), float)

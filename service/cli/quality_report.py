@@ -3,11 +3,11 @@
 import numpy as np
 
 from models.arrays import Indexes
+from models.clock import DAY, HOUR
 from models.errors import name_some
 from models.network import Network
 from models.quality.advice import dose_range
-from models.quality.chemistry import HOUR, WaterQuality
-from models.quality.decay import DAY
+from models.quality.chemistry import WaterQuality
 from models.quality.definitions import QualityLimits
 from models.quality.extremes import Extremes
 from models.quality.file_analysis import FileAnalysis

@@ -57,6 +57,8 @@ class ModelConfig(Section):
     flows: dict[str, FlowTag] = {}
     """By link id: a flow meter, positive from the link's first node to its second. These divide the network into
     districts."""
+    districts: dict[Annotated[str, Field(min_length=1)], str] = {}
+    """By the name that alarms and pages are to give a district: the id of any node in it."""
     calibration: CalibrationConfig = CalibrationConfig()
     quality: QualityConfig = QualityConfig()
 

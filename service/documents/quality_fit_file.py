@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from models.arrays import Floats, Mask
+from models.clock import DAY, HOUR
 from models.epanet.codes import NodeKind
 from models.errors import InputError, name_some
 from models.network import Network
-from models.quality.chemistry import HOUR, Chemistry
-from models.quality.decay import DAY
+from models.quality.chemistry import Chemistry
 from models.quality.definitions import CHLORINE_RANGE
 from models.quality.file_analysis import EarlierFit, FileAnalysis
 from models.quality.fitting.accuracy import FitAccuracy

@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 
 from models.arrays import Floats, Indexes
+from models.clock import DAY, HOUR
 from models.epanet.transport import SourceKind
 from models.errors import name_some
 from models.network import Network
 from models.quality.advice import DoseEvidence, DoseRange
-from models.quality.chemistry import HOUR, Chemistry
-from models.quality.decay import DAY
+from models.quality.chemistry import Chemistry
 from models.quality.definitions import QualityLimits
 from models.quality.extremes import Extremes
 from models.quality.fitting.accuracy import FitAccuracy

@@ -127,7 +127,7 @@ class ModelReplay:
         if hydraulics := self.results.get(HydraulicState):
             self.modelled = hydraulics.document.samples(hydraulics.computed_at)
             self._note_tag_warnings(hydraulics.document)
-        self._write_estimates()
+        self._write_estimates(now)
 
     def _note_tag_warnings(self, state: HydraulicState) -> None:
         now = dict(zip(state.warning_codes, state.warnings, strict=True))
@@ -137,10 +137,10 @@ class ModelReplay:
         if "implausible" in now:
             self._tag_warnings["implausible"] = now["implausible"]
 
-    def _write_estimates(self) -> None:
+    def _write_estimates(self, now: float) -> None:
         pressure = deviation = np.full(len(self._nodes), np.nan)
-        if (estimate := self.model.estimate) is not None:
-            pressure, deviation = estimate.pressure[self._nodes], estimate.deviation[self._nodes]
+        if (estimate := self.model.estimate_at(now)) is not None:
+            pressure, deviation = estimate.state.pressure[self._nodes], estimate.state.deviation[self._nodes]
         values = {Quantity.PRESSURE: pressure}
         for stage in self._runner.stages:
             if isinstance(stage, QualityStage):

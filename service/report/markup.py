@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 from typing import TypeAlias
 
 
@@ -10,6 +11,12 @@ class Markup(str):
 
 
 Content: TypeAlias = str | Iterable["Content"] | None
+
+_HEAD = Markup(
+    '<meta charset="utf-8">'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+)
 
 
 def joined(content: Content) -> Markup:
@@ -31,6 +38,13 @@ def tag(selector: str, /, *content: Content, **attributes: str | float | None) -
         f' {key.replace("_", "-")}="{escape(str(value))}"' for key, value in attributes.items() if value is not None
     )
     return Markup(f"<{name}{written}>{joined(content)}</{name}>")
+
+
+def page(title: str, language: str, styles: Iterable[Path], body: Content) -> str:
+    """Makes a whole document that stands alone: it may run no script, and fetch nothing."""
+    style = tag("style", Markup("".join(path.read_text("utf-8") for path in styles)))
+    html = tag("html", tag("head", _HEAD, tag("title", title), style), tag("body", body), lang=language)
+    return f"<!doctype html>\n{html}\n"
 
 
 def table(label: str, headers: Sequence[Content], rows: Iterable[Sequence[Content]]) -> Markup:

@@ -9,7 +9,7 @@ from service.results.documents import Question
 @dataclass(frozen=True)
 class RunOrder:
     now: float
-    failed_tags: frozenset[str] = frozenset()  # of the end sensors that the zones' controllers have found at fault
+    failed_tags: frozenset[str] = frozenset()  # of the sensors that the zones' controllers have as failed
 
 
 @dataclass(frozen=True)

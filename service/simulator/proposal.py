@@ -3,16 +3,16 @@
 from collections.abc import Collection
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from models.arrays import Mask
 from models.clock import DAY, WEEK
 from models.epanet.codes import NodeKind, TimeValue
 from models.errors import name_some
+from models.graph import PipeGraph
 from models.hydraulics import simulate
 from models.network import Network
 from service.simulator.layout import Layout
-from service.simulator.zone_finder import ZoneFinder, link_graph
+from service.simulator.zone_finder import ZoneFinder
 
 _MOST_ZONES = 4  # that one station is likely to control
 _SENSORS = 10  # of pressure, spread over the network
@@ -50,9 +50,9 @@ def propose(network: Network, sensors: Collection[int] = (), target: float | Non
 
 def _spread(network: Network, allowed: Mask, first: list[int], count: int) -> list[int]:
     """Each is the allowed node that is farthest, along the pipes, from the sources and from those before it."""
-    graph, chosen = link_graph(network, np.ones(len(network.link_ids), bool)), list(first)
+    graph, chosen = PipeGraph(network), list(first)
     while len(chosen) < min(count, int(allowed.sum())):
         sources = [*chosen, *np.flatnonzero(network.node_kinds == NodeKind.RESERVOIR)] or [0]
-        distance = np.nan_to_num(dijkstra(graph, directed=False, indices=sources, min_only=True), posinf=0.0)
+        distance = np.nan_to_num(graph.nearest(sources).distance, posinf=0.0)
         chosen.append(int(np.argmax(np.where(allowed, distance, -1))))
     return list(dict.fromkeys(chosen))

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY
 from models.epanet.codes import Formula, LinkValue, NodeKind, NodeValue, Option
 from models.epanet.project import Project
 from models.hydraulics import Solution
 from models.network import Network
 from models.quality.chemistry import Chemistry
-from models.quality.decay import DAY
 
 _WEAR = (0.75, 1.05)  # the range of the factor on Hazen-Williams C, drawn for each diameter
 _DECAY = (0.25, 0.7)  # per day

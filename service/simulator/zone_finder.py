@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from models.arrays import Floats, Indexes, Mask
 from models.epanet.codes import LinkKind, LinkValue, NodeKind
 from models.epanet.layout import link_curve
 from models.epanet.project import Project
 from models.errors import InputError, name_some
+from models.graph import parts
 from models.hydraulics import Run
 from models.network import Network
 from service.simulator.layout import Feed, ZonePlan
@@ -31,11 +30,6 @@ _LEAST_SETPOINT = 5.0  # m; under this a valve no longer regulates, and its outl
 
 class _NotControllable(Exception):
     """The message completes "... can only be watched:"."""
-
-
-def link_graph(network: Network, links: Mask) -> csr_array:
-    size = len(network.node_ids)
-    return csr_array((np.maximum(network.length[links], 1.0), (network.start[links], network.end[links])), (size, size))
 
 
 class ZoneFinder:
@@ -63,7 +57,7 @@ class ZoneFinder:
         self._is_used = np.abs(run.flow).max(axis=0) > 1e-6
         self._divides = np.isin(network.link_kinds, (LinkKind.PRV, LinkKind.PUMP))
         is_shut = (project.links(LinkValue.INITIAL_STATUS) == 0) & ~self._is_used
-        _, self._part = connected_components(link_graph(network, ~self._divides & ~is_shut), directed=False)
+        self._part = parts(network, ~self._divides & ~is_shut)
 
     def links_from(self, nodes: Mask) -> Iterator[tuple[int, int]]:
         network = self._network

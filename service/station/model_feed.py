@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from controllers.signals import Decision, Symptom
+from controllers.signals import Decision, Fault, Finding, Symptom
 from service.config.station import Config
+from service.config.zones import ZoneConfig
 from service.control.zones.all_zones import Zones
 from service.results.calibration import CalibrationSummary
 from service.results.hydraulics import HydraulicState, LowestPressure
@@ -15,7 +16,6 @@ from service.station.worker_supervisor import WorkerSupervisor
 
 _MISSED_RUNS = 3  # after which the last results are stale
 _USUAL_WORK = 10.0  # real s that a run may take
-_MISLEADING = (Symptom.DEAD, Symptom.FROZEN, Symptom.NO_ANSWER, Symptom.WRONG_UNIT)  # and no offset can mend them
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,25 @@ def first_failure(errors: Iterable[tuple[str, str | None]]) -> str | None:
 
 
 def failed_tags(config: Config, decisions: Mapping[str, Decision | None]) -> frozenset[str]:
-    """Of the end sensors that the model must not follow, from each zone's last decision."""
+    """Gives the tags of the sensors that a zone has as failed, by each zone's last decision."""
     tags = (
-        config.zones[zone].end_points[end.name].pressure
+        _tag_of(config.zones[zone], finding)
         for zone, decision in decisions.items()
-        for end in (decision.end_points if decision else ())
-        if end.symptom in _MISLEADING
+        for finding in (decision.findings if decision else ())
+        if finding.symptom is not Symptom.SILENT  # it sends nothing wrong, and its samples may still come late
     )
-    return frozenset(tag for tag in tags if tag is not None)
+    return frozenset(str(tag) for tag in tags if tag is not None)
+
+
+def _tag_of(zone: ZoneConfig, finding: Finding) -> str | None:
+    match finding.fault:
+        case Fault.END_SENSOR:
+            return zone.end_points[finding.part].pressure
+        case Fault.INLET_SENSOR:
+            return zone.inlet_pressure
+        case Fault.FLOW_METER | Fault.OUTLET_SENSOR:
+            return finding.part
+    return None
 
 
 class ModelFeed:

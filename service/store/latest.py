@@ -23,6 +23,10 @@ class State:
         row = self._connection.execute(query, (key, identity)).fetchone()
         return json.loads(_inflate(row[0])) if row else None
 
+    def set_aside(self, key: str) -> None:
+        """Keeps a value that cannot be decoded under another key, where the next save does not replace it."""
+        self._connection.execute("UPDATE OR REPLACE state SET key = ? WHERE key = ?", (f"unreadable {key}", key))
+
     def has(self, key: str, identity: str) -> bool:
         query = "SELECT 1 FROM state WHERE key = ? AND identity = ?"
         return self._connection.execute(query, (key, identity)).fetchone() is not None

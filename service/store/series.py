@@ -80,6 +80,16 @@ class Series:
                 return tuple(row)
         return None
 
+    def latest_within(self, name: str, start: float, end: float, low: float, high: float) -> tuple[Any, ...] | None:
+        """The last sample from `start` to `end` whose value is from `low` to `high`."""
+        query = f"""SELECT time, value FROM {self._table} WHERE {_OWN_ROWS} AND span = :span
+            AND time >= :start AND time <= :end AND value >= :low AND value <= :high ORDER BY time DESC LIMIT 1"""
+        for span in (0, MEAN_SPAN):
+            values = {"name": name, "span": span, "start": start, "end": end, "low": low, "high": high}
+            if row := self._connection.execute(query, values).fetchone():
+                return tuple(row)
+        return None
+
     def means(self, name: str, start: float, end: float, step: float) -> list[tuple[Any, ...]]:
         """A mean for each `step` seconds that holds data, stamped with the step's start."""
         if step >= MEAN_SPAN:

@@ -2,13 +2,13 @@
 
 import logging
 from contextlib import suppress
-from multiprocessing.connection import Connection
 
 from models.errors import InputError
 from service.logs import logging_to_stderr
 from service.processes import join_parent
 from service.results.messages import Ask, Finished, RunOrder, WorkerUnavailable
 from service.store.database import StorageError
+from service.worker.parent import Parent, ParentGone
 from service.worker.runner import Runner
 
 log = logging.getLogger(__name__)
@@ -25,19 +25,17 @@ def carry_out(runner: Runner, order: RunOrder | Ask) -> Finished:
         return Finished(error=error)
     except StorageError as error:
         return Finished(error=WorkerUnavailable(f"The worker cannot use the database: {error}."))
-    except ConnectionError:
-        raise  # the control process has gone, which is no failure of the worker
     except Exception as error:
         log.exception("The worker failed")
         return Finished(error=WorkerUnavailable(f"The worker failed: {type(error).__name__}: {error}"))
 
 
-def serve(connection: Connection) -> None:
-    runner = Runner(connection.recv(), connection.send)
+def serve(parent: Parent) -> None:
+    runner = Runner(parent.receive(), parent.send)
     while True:
-        connection.send(carry_out(runner, connection.recv()))
+        parent.send(carry_out(runner, parent.receive()))
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError), logging_to_stderr():
-        serve(join_parent())
+    with suppress(ParentGone), logging_to_stderr():
+        serve(Parent(join_parent()))

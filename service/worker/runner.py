@@ -19,7 +19,9 @@ from service.results.hydraulics import NETWORK_STATE_KEY
 from service.results.messages import StageEnded, StageStarted, WorkerUnavailable
 from service.store.database import StorageError, Store
 from service.store.latest import Result
-from service.worker.inputs.history import History
+from service.worker import unknowns
+from service.worker.inputs.failures import SensorFailures
+from service.worker.inputs.history import History, Instruments
 from service.worker.network_file import parse_checked, signature
 from service.worker.stage import Context, LiveModel, Stage
 from service.worker.stages import STAGES
@@ -36,8 +38,10 @@ def prepare(
     network = parse_checked(text, settings)
     with network.open() as project:
         start_clock = project.time(TimeValue.START_CLOCK)
-    model = LiveModel(config=config, settings=settings, original=network, network=network, start_clock=start_clock)
+    model = LiveModel(config=config, settings=settings, original=network, start_clock=start_clock)
     try:
+        if settings.districts:
+            unknowns.districts(settings, network)
         return model, [kind(model) for kind in kinds]
     except InputError as error:
         raise error.located(settings.network) from None
@@ -63,6 +67,8 @@ class Runner:
         self.model: LiveModel | None = None
         self._stages: list[Stage] = []
         self._unrestored: list[Stage] = []
+        self._failures = SensorFailures()
+        self._instruments: Instruments | None = None
         self._signature: object = ()
         self._refusal: InputError | None = None
         self._unfinished_since: float | None = None  # the last whole run's time, while a stage has work left
@@ -73,22 +79,14 @@ class Runner:
             self.load(now)
         if self.model is None:
             return False
-        self.model.failures.note(now, failed_tags)
         with self._context(now, self.model) as context:
+            self._note_failures(context, failed_tags)
             began, self._unfinished_since = self._unfinished_since, None
             context.is_continued = began is not None and 0 <= now - began < self._settings.interval
             for stage in list(self._unrestored):
-                self._send(StageStarted(stage.name))
-                try:
-                    stage.restore(context)
-                except ConnectionError:
-                    raise  # the control process has gone
-                except Exception:  # it then starts afresh, which is better than never
-                    log.exception("The %s stage could not restore its state", stage.name)
-                self._unrestored.remove(stage)
-                return_free_pages()
+                self._restore(stage, context)
             for stage in self._stages:
-                if stage.is_due(context):
+                if stage not in self._unrestored and stage.is_due(context):
                     with self._reported(stage.name):
                         stage.run(context)
             if context.more:
@@ -96,9 +94,11 @@ class Runner:
             return context.more
 
     def answer(self, now: float, question: Question[Any]) -> object:
-        if self.model is None or self._unrestored:
+        if self.model is None:
             raise WorkerUnavailable(f"The network is not loaded. {self._refusal or ''}".strip())
         stage = next(stage for stage in self._stages if isinstance(question, stage.questions))
+        if stage in self._unrestored:
+            raise WorkerUnavailable(f"The {stage.name} stage has not read its saved state yet.")
         self._unfinished_since = None  # the question may change the model
         with self._context(now, self.model) as context:
             return stage.answer(context, question)
@@ -111,40 +111,46 @@ class Runner:
         for stage in self._stages:
             stage.close()
 
+    def _note_failures(self, context: Context, failed_tags: frozenset[str]) -> None:
+        """A disk that fails has its own alarm. The failures are then kept in memory, and stored at a later run."""
+        with suppress(StorageError):
+            self._failures.restore(context.store.state)
+        self._failures.note(context.now, failed_tags)
+        with suppress(StorageError):
+            self._failures.save(context.store.state)
+
+    def _restore(self, stage: Stage, context: Context) -> None:
+        """A stage that cannot read its state now must not run, since it would save an empty one over it."""
+        with self._reported(stage.name, is_run=False):
+            stage.restore(context)
+            self._unrestored.remove(stage)
+
     @contextmanager
-    def _reported(self, name: str) -> Iterator[None]:
+    def _reported(self, name: str, *, is_run: bool = True) -> Iterator[None]:
         self._send(StageStarted(name))
         started, reason = time.perf_counter(), None
         try:
             yield
         except (InputError, StorageError) as error:
             reason = str(error)
-        except ConnectionError:
-            raise  # the control process has gone
         except Exception as error:
             log.exception("The %s stage failed", name)
             reason = f"{type(error).__name__}: {error}"
         seconds = time.perf_counter() - started
         if seconds > _LONG_STAGE and self._replay_store is None:
             return_free_pages()
-        self._send(StageEnded(name, seconds, reason))
+        if is_run or reason is not None:
+            self._send(StageEnded(name, seconds, reason))
 
     @contextmanager
     def _context(self, now: float, model: LiveModel) -> Iterator[Context]:
         with self._store() as store:
-            history = History(
-                store=store,
-                config=self._config,
-                model=self._settings,
-                network=model.original,
-                start_clock=model.start_clock,
-                ranges=model.ranges,
-            )
+            assert self._instruments is not None
             yield Context(
                 now=now,
                 model=model,
                 store=store,
-                history=history,
+                history=History(store.samples, self._instruments, self._config, model.start_clock, now),
                 publish=partial(self._publish, now, model),
                 add_event=self._send,
                 is_replay=self._replay_store is not None,
@@ -157,6 +163,7 @@ class Runner:
 
     def _publish(self, now: float, model: LiveModel, document: Document) -> None:
         model.published[type(document)] = document
+        model.published_at[type(document)] = now
         self._send(Result(document.kind, model.original.fingerprint, now, document.model_dump_json().encode()))
 
     def load(self, now: float) -> None:
@@ -191,6 +198,7 @@ class Runner:
 
     def _adopt(self, text: str) -> None:
         model, stages = prepare(self._config, self._settings, text, self._kinds)
+        self._instruments = Instruments(self._settings, model.original, self._failures)
         self.close()
         self.model, self._stages, self._unrestored = model, stages, list(stages)
         self._unfinished_since = None

@@ -1,79 +1,83 @@
 """What a stage of the worker is, and what it is given."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
-from models.arrays import Floats
-from models.driven.boundaries import Boundaries
-from models.driven.file_run import RunState
-from models.estimation.estimate import StateEstimate
-from models.estimation.sensor_watch import Shift
-from models.hydraulics import Solution
 from models.network import Network
-from models.uncertainty.belief import Belief
+from models.observation.districts import Districts
 from models.uncertainty.parameters import Parameters
 from models.uncertainty.static_errors import StaticErrors
-from models.uncertainty.varying_errors import Variances
 from service.config.model import ModelConfig
 from service.config.station import Config
 from service.events import Event
 from service.results.documents import Document, Question
-from service.results.hydraulics import SensorCondition
 from service.store.database import Store
 from service.worker import unknowns
-from service.worker.inputs.failures import SensorFailures
 from service.worker.inputs.history import History
 from service.worker.inputs.measurements import Measurements
-from service.worker.inputs.ranges import Range, boundary_ranges
+from service.worker.shared import Calibrated, Estimate, KnownFaults, Record
+
+D = TypeVar("D", bound=Document)
 
 
-@dataclass
+@dataclass(frozen=True)
 class LiveModel:
     """What the stages share, for as long as the network file stays the same."""
 
     config: Config
     settings: ModelConfig
     original: Network  # as the file has it
-    network: Network  # with the adopted calibration: the same ids and order. The calibration stage replaces it.
     start_clock: float  # s from midnight at which the file's patterns start
     published: dict[type[Document], Document] = field(default_factory=dict)  # the last of each kind
-    failures: SensorFailures = field(default_factory=SensorFailures)
+    published_at: dict[type[Document], float] = field(default_factory=dict)
+    _records: dict[type[Record], Record] = field(default_factory=dict)  # `Stage.share` writes them
 
-    # Set by the hydraulics stage
-    solution: Solution | None = None
-    boundaries: Boundaries | None = None  # of that solution, with every tank's level and the estimated demands
-    state: RunState | None = None  # from which another project can go on
-    estimate: StateEstimate | None = None  # None after a run that failed
-    variances: Variances | None = None  # of the errors that change from run to run
-    new_shifts: list[Shift] = field(default_factory=list)  # until the calibration stage takes them up
+    @property
+    def estimate(self) -> Estimate | None:
+        """The last good one, which may be of an earlier run."""
+        return cast(Estimate | None, self._records.get(Estimate))
 
-    # Set by the calibration stage
-    belief: Belief | None = None  # about `errors`
-    adopted: Floats | None = None  # the parameters behind `network`
-    sensor_conditions: dict[int, SensorCondition] = field(default_factory=dict)  # of those that are not sound
+    @property
+    def calibrated(self) -> Calibrated:
+        return cast(Calibrated, self._records.get(Calibrated) or Calibrated(-math.inf, self.original))
 
-    # Set by the leaks stage, and part of the model from the next run
-    leak_flows: dict[int, float] = field(default_factory=dict)  # m³/s by junction
-    link_states: dict[int, bool] = field(default_factory=dict)  # by link found to differ from the file: true for open
+    @property
+    def faults(self) -> KnownFaults:
+        return cast(KnownFaults, self._records.get(KnownFaults) or KnownFaults())
+
+    @property
+    def network(self) -> Network:
+        """The network with the adopted calibration."""
+        return self.calibrated.network
+
+    def estimate_at(self, time: float) -> Estimate | None:
+        """Gives None unless the run at that time has made one."""
+        return self.estimate if self.estimate and self.estimate.time == time else None
+
+    def document_at(self, kind: type[D], time: float) -> D | None:
+        """Gives None unless the run at that time has published one."""
+        return cast(D, self.published[kind]) if self.published_at.get(kind) == time else None
+
+    # These are made when they are first needed. Each raises InputError if the configuration does not fit the network.
+
+    @cached_property
+    def measurements(self) -> Measurements:
+        return Measurements(self.settings, unknowns.sensors(self.settings, self.original))
+
+    @cached_property
+    def districts(self) -> Districts:
+        return unknowns.districts(self.settings, self.original)
 
     @cached_property
     def parameters(self) -> Parameters:
-        """Raises InputError if the configuration does not fit the network."""
         return unknowns.parameters(self.settings, self.original)
 
     @cached_property
     def errors(self) -> StaticErrors:
-        return unknowns.static_errors(self.settings, self.parameters)
-
-    @cached_property
-    def ranges(self) -> dict[str, Range]:
-        return boundary_ranges(self.settings, self.original)
-
-    @cached_property
-    def measurements(self) -> Measurements:
-        return Measurements(self.settings, self.errors.sensors, self.failures)
+        return unknowns.static_errors(self.settings, self.parameters, self.measurements.sensors, self.districts)
 
 
 @dataclass
@@ -96,13 +100,19 @@ class Stage:
     InputError, and is quick; state lives on the object between runs, and in the store between restarts."""
 
     name: ClassVar[str]
+    writes: ClassVar[type[Record] | None] = None  # no other stage may write that kind
     questions: ClassVar[tuple[type[Question[Any]], ...]] = ()
 
     def __init__(self, model: LiveModel) -> None:
         self.model = model
 
+    def share(self, record: Record) -> None:
+        if type(record) is not self.writes:
+            raise TypeError(f"The {self.name} stage is not the writer of {type(record).__name__}.")
+        self.model._records[type(record)] = record
+
     def restore(self, context: Context) -> None:
-        """Called once, before any stage's first run."""
+        """Reads the saved state. If it raises, it is called again at each run, and the stage does nothing else."""
 
     def is_due(self, context: Context) -> bool:
         return True

@@ -45,8 +45,20 @@ def sensor_tags(settings: ModelConfig, network: Network) -> dict[Sensor, tuple[s
     return tags
 
 
-def static_errors(settings: ModelConfig, parameters: Parameters) -> StaticErrors:
-    network = parameters.network
-    sensors = Sensors(network, sensor_tags(settings, network))
-    bare = parameters_alone(parameters, sensors, Districts.of(network, sensors.metered_links))
-    return with_allowances(bare, sorted(map(network.link, settings.valves)))
+def sensors(settings: ModelConfig, network: Network) -> Sensors:
+    """They are sorted by place, so that a saved belief does not depend on the order of the configuration."""
+    return Sensors(network, sorted(sensor_tags(settings, network)))
+
+
+def districts(settings: ModelConfig, network: Network) -> Districts:
+    try:
+        return Districts.of(network, map(network.link, settings.flows)).named(network, settings.districts)
+    except InputError as error:
+        raise error.located(place="named under [model.districts]") from None
+
+
+def static_errors(
+    settings: ModelConfig, parameters: Parameters, sensors: Sensors, districts: Districts
+) -> StaticErrors:
+    bare = parameters_alone(parameters, sensors, districts)
+    return with_allowances(bare, sorted(map(parameters.network.link, settings.valves)))

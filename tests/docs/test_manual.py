@@ -37,7 +37,8 @@ def test_every_command_is_shown_and_with_options_that_exist():
     assert shown == set(COMMANDS)
 
 
-def test_the_files_that_the_architecture_names_exist():
-    named = re.findall(r"`((?:controllers|models|service|tests)/[\w./]*)`", PAGES[DOCS / "architecture.md"])
+@pytest.mark.parametrize("page", ["architecture.md", "equations.md"])
+def test_the_files_that_a_page_names_exist(page):
+    named = re.findall(r"`((?:controllers|models|service|tests)/[\w./]*)`", PAGES[DOCS / page])
     assert len(named) > 30
     assert [name for name in named if not (DOCS.parent / name).exists()] == []

@@ -32,8 +32,9 @@ def replayed(town, folder, loggers=slice(None)):
     with model_replay(config, folder, []) as replay:
         for row in read_history(folder / "history.csv", config.tags, config.zone_info):
             replay.take(row, decisions={})
-            assert replay.model.estimate, replay.warnings()
-            estimates.append((replay.model.estimate.pressure, replay.model.estimate.deviation))
+            estimate = replay.model.estimate_at(row.time)
+            assert estimate, replay.warnings()
+            estimates.append((estimate.state.pressure, estimate.state.deviation))
             states.append(replay.model.published[HydraulicState])
         assert not replay.summary()["failed_runs"], replay.warnings()
         pressure, deviation = np.transpose(estimates, (1, 0, 2))

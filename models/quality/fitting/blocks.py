@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from models.arrays import Indexes, Mask
+from models.graph import PipeGraph
 from models.network import Network
 from models.quality.graph import NO_LINK, FlowGraph
 
@@ -44,9 +43,8 @@ class BlockLabels:
     def around(cls, network: Network, graph: FlowGraph, monitors: Sequence[int]) -> "BlockLabels":
         """For a network with no blocks of its own: each node goes with the monitor nearest along flowing pipes."""
         centres = np.array(monitors)[:: math.ceil(len(monitors) / _MOST_DRAWN)]
-        size, lengths = len(network.node_ids), network.length[graph.link] + 1.0
-        edges = csr_array((lengths, (graph.upstream, graph.downstream)), shape=(size, size))
-        *_, nearest = dijkstra(edges, directed=False, indices=centres, min_only=True, return_predecessors=True)
+        is_flowing = np.isin(np.arange(len(network.link_ids)), graph.link)
+        nearest = PipeGraph(network, is_flowing).nearest(centres).centre
         return cls([f"near {network.node_ids[i]}" if i >= 0 else "" for i in nearest], [""] * len(network.link_ids))
 
 

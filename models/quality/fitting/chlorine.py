@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import DAY
 from models.quality.chemistry import Chemistry
-from models.quality.decay import DAY
 from models.quality.definitions import DEFAULT_DECAY_RATE, RateMethod, RateOrigin
 from models.quality.fitting import families, monitors
 from models.quality.fitting.accuracy import FitAccuracy, MonitorReadings

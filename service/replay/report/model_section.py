@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from service.config.station import Config
 from service.replay.report.charts import Axis, chart, envelope_layers, interval_bar, value_axis, values_of
+from service.replay.report.leak_map import leak_map
 from service.replay.report.model_record import ModelRecord, SensorRecord
-from service.replay.report.network_map import NetworkMap
 from service.replay.report.words import UNKNOWN, Words, flow, percent, pressure, significant
 from service.report.markup import Content, Markup, key_figure, prose, table, tag
+from service.report.network_map import NetworkMap
 from service.results.calibration import ParameterReport
 from service.results.hydraulics import SensorCondition
 from service.results.leaks import OPEN_STATES, Leak, LeakKind, LeakState
@@ -79,7 +80,7 @@ class ModelSection:
         if not self._map.has_coordinates:
             return tag("p", words.say("The network file has no coordinates, so there is no map."))
         loggers = {node: _is_doubted(logger) for node, logger in self._record.loggers.items()}
-        return self._map.draw(words, loggers, [leak for leak in self._leaks if leak.state is not LeakState.FALSE])
+        return leak_map(self._map, words, loggers, [leak for leak in self._leaks if leak.state is not LeakState.FALSE])
 
     def _leak_table(self, words: Words) -> Iterator[Content]:
         if not self._leaks:

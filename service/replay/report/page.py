@@ -16,14 +16,10 @@ from service.replay.report.record import ReportRecord
 from service.replay.report.words import LANGUAGES, Words
 from service.replay.report.zone_charts import ReportedZone
 from service.replay.report.zone_section import zone_headline, zone_section
-from service.report.markup import Content, Markup, joined, tag
+from service.report import network_map
+from service.report.markup import Content, Markup, joined, page, tag
 
 _STYLE = Path(__file__).with_name("report.css")
-_HEAD = Markup(
-    '<meta charset="utf-8">'
-    '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-)
 _LOCALE_VARIABLES = ("LC_ALL", "LC_MESSAGES", "LANG")  # in order of precedence
 
 
@@ -37,12 +33,9 @@ def write_report(path: Path, record: ReportRecord, summary: dict[str, Any], inpu
         tag("article", _content(words, record, summary, zones, model), _footer(words, inputs), lang=language)
         for language, words in all_words.items()
     ]
-    head = tag(
-        "head", _HEAD, tag("title", _title(all_words[first], zones)), tag("style", Markup(_STYLE.read_text("utf-8")))
-    )
     buttons = tag("header", [_language_button(language, first) for language in LANGUAGES])
-    body = tag("body", buttons, tag("main", articles))
-    write_text(path, f"<!doctype html>\n{tag('html', head, body, lang=first)}\n")
+    styles = [_STYLE, network_map.STYLE]
+    write_text(path, page(_title(all_words[first], zones), first, styles, [buttons, tag("main", articles)]))
 
 
 def _first_language() -> str:

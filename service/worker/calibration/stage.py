@@ -28,6 +28,7 @@ from service.worker.calibration.same_hour import identify_stored
 from service.worker.calibration.saved_state import SavedState
 from service.worker.calibration.update import Update, Updater, drift_variances
 from service.worker.calibration.window import FEWEST_MOMENTS, Window
+from service.worker.shared import Calibrated
 from service.worker.stage import Context, LiveModel, Stage
 from service.worker.unknowns import is_calibrated
 
@@ -56,6 +57,7 @@ _STATES = {
 
 class CalibrationStage(Stage):
     name = "calibration"
+    writes = Calibrated
     questions = (RollBack, Release, Identify)
 
     def __init__(self, model: LiveModel) -> None:
@@ -69,27 +71,31 @@ class CalibrationStage(Stage):
         self._skips_first_run = len(model.original.node_ids) > _LARGE_NETWORK
         self._published_at = -math.inf
         self._fitted_at = -math.inf
+        self._noted_at = -math.inf  # the time of the last estimate that was seen
+        self._new_shifts: list[Shift] = []
         self._leaks: frozenset[int] = frozenset()  # at the last calibration
 
     def restore(self, context: Context) -> None:
         if self._is_on and (saved := saved_state.load(context.store.state, self.model.errors)):
-            self._put_in_use(saved.in_use)
-            self._share(saved)
+            self._take_up(context.now, saved)
             self._at_first = None if saved.learning_since else saved
         else:
             context.publish(self._state().summary)
 
     def is_due(self, context: Context) -> bool:
-        self._window.note_run(context.now)
+        if (estimate := self.model.estimate) and estimate.time != self._noted_at:
+            self._noted_at = estimate.time
+            self._window.note_run(estimate)
+            self._new_shifts += estimate.shifts
         is_recent = 0 <= context.now - self._published_at < self.model.settings.calibration.interval
-        return bool(self.model.new_shifts) or not is_recent
+        return bool(self._new_shifts) or not is_recent
 
     def run(self, context: Context) -> None:
         if self._skips_first_run:
             self._skips_first_run, context.more = False, self._is_on
             return
-        while self.model.new_shifts:
-            self._take_up_shift(context, self.model.new_shifts.pop(0))
+        while self._new_shifts:
+            self._take_up_shift(context, self._new_shifts.pop(0))
         is_waiting = self._is_on and self._is_fit_due(context.now) and not self._calibrate(context)
         if not is_waiting:
             self._published_at = context.now
@@ -97,7 +103,7 @@ class CalibrationStage(Stage):
 
     def answer(self, context: Context, question: RollBack | Release | Identify) -> object:
         if isinstance(question, Identify):
-            return identify_stored(context.history, context.now, question)
+            return identify_stored(self.model, context.history, context.now, question)
         if isinstance(question, RollBack):
             return self._roll_back(context, question.id)
         saved = self._state()
@@ -130,7 +136,7 @@ class CalibrationStage(Stage):
 
     def _is_fit_due(self, now: float) -> bool:
         age = now - (self._state().learning_since or now)
-        has_leak_changed = self._leaks != self.model.leak_flows.keys()
+        has_leak_changed = self._leaks != self.model.faults.leak_flows.keys()
         return has_leak_changed or not 0 <= now - self._fitted_at < min(_WAIT_SHARE * age, _LONGEST_WAIT)
 
     def _calibrate(self, context: Context) -> bool:
@@ -149,12 +155,13 @@ class CalibrationStage(Stage):
         evidence, times = window
         for shift in saved.summary.shifts:  # its readings from before have another zero
             evidence.values[np.ix_(np.flatnonzero(times < shift.since), self._logger(shift.id))] = np.nan
-        leaks, self._leaks = self._leaks, frozenset(self.model.leak_flows)
+        leaks, self._leaks = self._leaks, frozenset(self.model.faults.leak_flows)
         elapsed = max(times[-1] - (since or times[0]), 0.0)
         known = earlier.belief.drifted(drift_variances(errors, elapsed, has_leak_changed=leaks != self._leaks))
         self._updater = self._updater or Updater(errors)
+        variances = self.model.estimate.variances if self.model.estimate else None
         update = self._updater.update(
-            evidence, known, saved.belief, self.model.variances, saved.in_use, may_adopt=not saved.summary.held
+            evidence, known, saved.belief, variances, saved.in_use, may_adopt=not saved.summary.held
         )
         in_use = update.belief.mean[errors.parts.parameters] if update.trial.adopted else saved.in_use
         updated = SavedState(
@@ -176,7 +183,6 @@ class CalibrationStage(Stage):
         return _in_state(old, CalibrationState.HELD if old.held else CalibrationState.NOT_ADOPTED, **changes)
 
     def _adopt(self, context: Context, update: Update, estimate: Floats) -> int:
-        self._put_in_use(estimate)
         adoption = Adoption(
             identity=saved_state.identity(self._parameters),
             trial=update.trial,
@@ -196,7 +202,7 @@ class CalibrationStage(Stage):
         saved, errors = self._state(), self.model.errors
         index = errors.parts.sensors.start + shift.sensor
         # While a rollback is held, the shift is measured from an offset that is not the learned one.
-        step = shift.size + (self.model.belief or saved.belief).mean[index] - saved.belief.mean[index]
+        step = shift.size + (self.model.calibrated.belief or saved.belief).mean[index] - saved.belief.mean[index]
         belief = saved.belief.jumped(index, step, max(shift.deviation, _LEAST_SHIFT_DEVIATION))
         summary = saved.summary
         if shift.was_sound:
@@ -218,27 +224,28 @@ class CalibrationStage(Stage):
                 problem = "that calibration was of another network file, or of other groups"
                 raise InputError(problem, cure="Choose a later one.", reason="calibration_outdated")
             estimate = np.array(adoption.estimate)[places]
-        self._put_in_use(estimate)
         summary = _in_state(CalibrationSummary(state=""), CalibrationState.HELD, in_use=number, held=True)
         self._keep(context, self._afresh(estimate, summary, used_until=context.now))
         return True
 
     # What the other stages see
 
-    def _put_in_use(self, estimate: Floats) -> None:
-        self.model.network = self._parameters.applied(estimate) if estimate.any() else self.model.original
-        self.model.adopted = estimate
-
-    def _share(self, saved: SavedState) -> None:
+    def _take_up(self, now: float, saved: SavedState) -> None:
         """While a rollback is held, the state estimate too does without what has been learned since."""
-        self._saved = saved
-        self.model.belief = self._with_offsets_only(saved) if saved.summary.held else saved.belief
+        self._saved, before = saved, self.model.calibrated
+        network = before.network
+        if before.adopted is None or not np.array_equal(before.adopted, saved.in_use):
+            network = self._parameters.applied(saved.in_use) if saved.in_use.any() else self.model.original
+        belief = self._with_offsets_only(saved) if saved.summary.held else saved.belief
+        self.share(Calibrated(now, network, saved.in_use, belief, self._sensor_conditions(saved.summary)))
+
+    def _sensor_conditions(self, summary: CalibrationSummary) -> dict[int, SensorCondition]:
         sensors = enumerate(self.model.errors.sensors.items)
         indexes = {(sensor.id(self.model.original), sensor.is_flow): index for index, sensor in sensors}
-        suspects = ((it.id, it.unit != "m") for it in saved.summary.sensors if it.suspect)
+        suspects = ((it.id, it.unit != "m") for it in summary.sensors if it.suspect)
         conditions = dict.fromkeys(suspects, SensorCondition.SUSPECT)
-        conditions |= {(shift.id, False): SensorCondition.SHIFTED for shift in saved.summary.shifts}
-        self.model.sensor_conditions = {indexes[key]: it for key, it in conditions.items() if key in indexes}
+        conditions |= {(shift.id, False): SensorCondition.SHIFTED for shift in summary.shifts}
+        return {indexes[key]: it for key, it in conditions.items() if key in indexes}
 
     def _with_offsets_only(self, saved: SavedState) -> Belief:
         belief, part = self._knowing_only(saved.in_use), self.model.errors.parts.sensors
@@ -246,7 +253,7 @@ class CalibrationStage(Stage):
         return belief
 
     def _keep(self, context: Context, saved: SavedState) -> None:
-        self._share(saved)
+        self._take_up(context.now, saved)
         context.publish(saved.summary)
         if self._is_on and not context.is_replay:
             saved_state.save(context.store.state, self.model.errors, saved)

@@ -12,8 +12,11 @@ from models.driven.boundaries import Boundaries
 from models.epanet.codes import NodeKind
 from models.estimation.change_candidates import NO_CHANGE
 from models.estimation.estimate import StateEstimate
+from models.uncertainty.sample_ages import Drifts
 from service.store.series import MEAN_SPAN
+from service.worker.inputs.gaps import Gaps
 from service.worker.inputs.history import History
+from service.worker.shared import Estimate
 from service.worker.stage import LiveModel
 
 FEWEST_MOMENTS = 8
@@ -59,14 +62,10 @@ class Window:
         self._model = model
         self._tanks = int((model.original.node_kinds == NodeKind.TANK).sum())
         self._runs: deque[_Run] = deque()
-        self._noted: StateEstimate | None = None
         self._disturbed_since: float | None = None
 
-    def note_run(self, now: float) -> None:
-        model, estimate, runs = self._model, self._model.estimate, self._runs
-        if estimate is None or model.state is None or estimate is self._noted:
-            return
-        self._noted = estimate
+    def note_run(self, shared: Estimate) -> None:
+        model, now, estimate, runs = self._model, shared.time, shared.state, self._runs
         if not estimate.outflows and (estimate.change == NO_CHANGE or estimate.change.tank is not None):
             self._disturbed_since = None
         elif self._disturbed_since is None:
@@ -77,12 +76,12 @@ class Window:
             _FINEST_RECORD, model.settings.calibration.interval / FEWEST_MOMENTS
         ):
             return
-        leaks = model.leak_flows | dict.fromkeys(estimate.change.repaired_nodes, 0.0)
+        leaks = dict(model.faults.leak_flows) | dict.fromkeys(estimate.change.repaired_nodes, 0.0)
         outflows = dict(leaks)
         for outflow in estimate.outflows:
             for node in np.flatnonzero(outflow.shares > 1e-3 * outflow.flow).tolist():
                 outflows[node] = outflows.get(node, 0.0) + float(outflow.shares[node])
-        switched = {link: state.is_open for link, state in model.state.links.items()}
+        switched = {link: state.is_open for link, state in shared.run_state.links.items()}
         statuses = switched | dict(estimate.boundaries.statuses)
         is_passing = self._disturbed_since is not None and now - self._disturbed_since < _LASTING
         runs.append(
@@ -94,7 +93,7 @@ class Window:
                 settings={link: estimate.solution.setting[link] + by for link, by in estimate.moved_valves.items()},
                 outflows=outflows,
                 leaks=leaks,
-                found_statuses=dict(model.link_states),
+                found_statuses=dict(model.faults.link_states),
                 wild_sensors=_wild_sensors(estimate),
                 is_disturbed=is_passing,
             )
@@ -113,14 +112,17 @@ class Window:
         if len(wanted) < FEWEST_MOMENTS:
             return None
         rideable = {*model.settings.levels.values(), *model.settings.inflow}
+        missing = {time: model.measurements.driving(history, time, Gaps.LEAVE).missing_tags for time in wanted}
+        is_complete = {time: rideable.issuperset(tags) for time, tags in missing.items()}
+        drifts = model.estimate.drifts if model.estimate else Drifts.unknown(model.errors.sensors)
         quiet = [time for time in wanted if not self._is_disturbed(time)]
-        complete = [time for time in quiet if rideable.issuperset(history.missing_boundaries(time))]
+        complete = [time for time in quiet if is_complete[time]]
         # A small leak that shows at some runs and not at others must not hold the calibration up for long.
         if len(complete) < FEWEST_MOMENTS and wanted[-1] - wanted[0] >= 2 * _LASTING:
-            complete = [time for time in wanted if rideable.issuperset(history.missing_boundaries(time))]
+            complete = [time for time in wanted if is_complete[time]]
         times, moments, values, variances = [], [], [], []
         for time in wanted if has_waited and len(complete) < FEWEST_MOMENTS else complete:
-            measured = model.measurements.at(history, time)
+            measured = model.measurements.at(history, time, Gaps.LEAVE)
             moment = measured.boundaries
             if run := self._run_at(time):
                 moment = self._completed(moment, run)
@@ -129,26 +131,26 @@ class Window:
                 times.append(time)
                 moments.append(moment)
                 values.append(measured.values)
-                variances.append(model.measurements.age_variances(measured))
+                variances.append(drifts.variances(measured.values, measured.ages))
         if len(moments) < FEWEST_MOMENTS:
             return None
         sensors, readings = model.errors.sensors, np.array(values)
-        if self._noted is not None:
-            readings[:, list(self._noted.implausible)] = np.nan
+        if model.estimate is not None:
+            readings[:, list(model.estimate.state.implausible)] = np.nan
         evidence = Observations(moments=moments, sensors=sensors, values=readings, sigmas=np.sqrt(variances))
         return evidence, np.array(times)
 
     def _end(self, history: History, now: float) -> float:
         """As far as every logger that posts its samples late has got."""
-        pushed = [tag for tag in history.model.pressures.values() if history.config.tags[tag].pushed]
-        rows = (history.store.samples.latest(tag, now - _LATEST_LOGGER, now) for tag in pushed)
-        return min((row[0] for row in rows if row), default=now)
+        pushed = [tag for tag in self._model.settings.pressures.values() if history.config.tags[tag].pushed]
+        samples = (history.last(tag, now - _LATEST_LOGGER, now) for tag in pushed)
+        return min((sample.time for sample in samples if sample), default=now)
 
     def _times(self, history: History, start: float, end: float, most: int) -> list[float]:
         """Those of the slowest logger's samples, so that each is paired with its own boundaries and used once."""
-        tags: list[str] = [*history.model.pressures.values()] or [*history.model.flows.values()]
-        first = max(start, min(history.store.samples.oldest(tag, 0) for tag in tags))
-        if len(history.model.levels) < self._tanks:
+        tags: list[str] = [*self._model.settings.pressures.values()] or [*self._model.settings.flows.values()]
+        first = max(start, history.first_time(tags))
+        if len(self._model.settings.levels) < self._tanks:
             first = max(first, self._runs[0].time if self._runs else end)
         if first >= end:
             return []

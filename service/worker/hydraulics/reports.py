@@ -25,7 +25,7 @@ from service.results.hydraulics import (
     SensorReading,
     UnexpectedOutflow,
 )
-from service.worker.inputs.history import History
+from service.worker.inputs.measurements import Measured
 from service.worker.stage import Context, LiveModel
 
 _MOST_MISFIT = 2.0  # m
@@ -65,13 +65,13 @@ class StateReports:
         ]
 
     def state(
-        self, context: Context, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
+        self, context: Context, measured: Measured, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
     ) -> HydraulicState:
         network, pressure = self._network, estimate.pressure
         lowest = self._lowest(np.where(estimate.is_customer, pressure, np.nan))
         misfit = self._misfit(estimate)
-        missing = context.history.missing_boundaries(context.now)
-        warnings = [*_impossible_values(context.history), *self._warnings(estimate, missing, misfit, lowest)]
+        missing = measured.missing_tags
+        warnings = [*self._impossible_values(context), *self._warnings(estimate, missing, misfit, lowest)]
         is_unfounded = estimate.is_cut_off | _lacks_inflow(estimate)  # no zone may be controlled by it
         end_points = {node: index for node, index in self._end_points.items() if not is_unfounded[index]}
         return HydraulicState(
@@ -82,7 +82,7 @@ class StateReports:
             end_points={node: float(pressure[index]) for node, index in end_points.items()},
             end_point_deviations={node: float(estimate.deviation[index]) for node, index in end_points.items()},
             districts=self._districts(estimate),
-            sensors=self._sensors(context.now, estimate, belief, suspects),
+            sensors=self._sensors(context, estimate, belief, suspects),
             outflows=[
                 UnexpectedOutflow(node=network.node_ids[it.node], flow_m3_s=round(it.flow, _FLOW_DECIMALS))
                 for it in estimate.outflows
@@ -92,6 +92,14 @@ class StateReports:
             warnings=[text for _, text in warnings],
             warning_codes=[code for code, _ in warnings],
         )
+
+    def _impossible_values(self, context: Context) -> Iterator[tuple[str, str]]:
+        for tag in self._model.measurements.all_tags:
+            if (value := context.history.impossible_value(tag, context.now)) is not None:
+                low, high, unit = context.history.range_of(tag)
+                problem = f"{tag} reads {value:g}, which is not from {low:.3g} to {high:.3g} {unit}".rstrip()
+                cure = "Check the tag's unit, scale and offset."
+                yield "impossible_value", f"{problem}, so the model does without it. {cure}"
 
     def _columns(self, estimate: StateEstimate) -> dict[str, Any]:
         network, solution = self._model.network, estimate.solution
@@ -199,20 +207,22 @@ class StateReports:
         ]
 
     def _sensors(
-        self, now: float, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
+        self, context: Context, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
     ) -> list[SensorReading]:
         sensors, part = estimate.sensors, self._model.errors.parts.sensors
-        datums = np.concatenate([self._network.elevation[sensors.nodes], np.zeros(len(sensors) - len(sensors.nodes))])
         offsets = np.where(sensors.is_head, belief.mean[part], np.nan)
         reach = COVERAGE * belief.deviations[part]
-        measured = column(estimate.measured - datums, _FLOW_DECIMALS)
-        modelled = column(estimate.expected - datums, _FLOW_DECIMALS)
+        measured = column(estimate.measured - sensors.datums, _FLOW_DECIMALS)
+        modelled = column(estimate.expected - sensors.datums, _FLOW_DECIMALS)
         deviation = column(estimate.expected_deviation, _FLOW_DECIMALS)
         offset, low, high = (column(each, _HEAD_DECIMALS) for each in (offsets, offsets - reach, offsets + reach))
-        conditions = self._model.sensor_conditions | dict.fromkeys(
-            [*suspects, *estimate.implausible], SensorCondition.SUSPECT
-        )
-        conditions |= dict.fromkeys(self._model.measurements.failed_sensors(now), SensorCondition.FAILED)
+        conditions = dict(self._model.calibrated.sensor_conditions)
+        conditions |= dict.fromkeys([*suspects, *estimate.implausible], SensorCondition.SUSPECT)
+        for index, tags in enumerate(self._model.measurements.sensor_tags):
+            if any(context.history.is_failed(tag, context.now) for tag in tags):
+                conditions[index] = SensorCondition.FAILED
+            elif any(context.history.is_faulty(tag, context.now) for tag in tags):
+                conditions[index] = SensorCondition.SUSPECT
         return [
             SensorReading(
                 id=sensor.id(self._network),
@@ -232,10 +242,3 @@ class StateReports:
 
 def _lacks_inflow(estimate: StateEstimate) -> bool:
     return any(estimate.sensors.items[sensor].kind is SensorKind.INFLOW for sensor in estimate.implausible)
-
-
-def _impossible_values(history: History) -> Iterator[tuple[str, str]]:
-    for tag, value in history.impossible.items():
-        low, high = history.ranges[tag]
-        problem = f"{tag} reads {value:g}, which is not from {low:g} to {high:g} (in m, or as a share of full speed)"
-        yield "impossible_value", f"{problem}, so the model does without it. Check the tag's unit, scale and offset."

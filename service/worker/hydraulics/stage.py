@@ -4,25 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.arrays import Mask
 from models.driven.boundaries import Boundaries
 from models.errors import InputError
 from models.estimation.comparison import Readings
 from models.estimation.estimator import Estimator
 from models.estimation.sensor_watch import SensorWatch
+from models.observation.sensors import SensorKind
 from models.uncertainty.choices import Unknown
-from service.results.hydraulics import CalibratedNetwork
+from models.uncertainty.sample_ages import Drifts
+from service.results.hydraulics import CalibratedNetwork, HydraulicState
 from service.worker.hydraulics.reports import StateReports, layout
-from service.worker.inputs.gaps import GapFiller
+from service.worker.inputs.gaps import Gaps
+from service.worker.inputs.measurements import Measured
 from service.worker.network_file import check_valve_units
+from service.worker.shared import Estimate
 from service.worker.stage import Context, LiveModel, Stage
 
 _SAME_ELEVATION = 0.5  # m
+_FRESH_LEVEL = 120.0  # s for which a level's sample is used again
 
 
 class HydraulicsStage(Stage):
     """Tanks and switched links with no measurement are carried from run to run by the file's own controls."""
 
     name = "hydraulics"
+    writes = Estimate
     questions = (CalibratedNetwork,)
 
     def __init__(self, model: LiveModel) -> None:
@@ -38,9 +45,10 @@ class HydraulicsStage(Stage):
         return not context.is_continued
 
     def run(self, context: Context) -> None:
-        self.model.estimate = None
         self._running = self._running or _Running(self.model, self._end_points)
-        self._running.run(context)
+        estimate, document = self._running.run(context)
+        self.share(estimate)
+        context.publish(document)
 
     def answer(self, context: Context, question: CalibratedNetwork) -> str:
         return self.model.network.text
@@ -56,45 +64,68 @@ class _Running:
     def __init__(self, model: LiveModel, end_points: dict[str, int]) -> None:
         self.estimator = Estimator(model.errors)
         self._model = model
-        self._gaps = GapFiller(model.settings, model.original, self.estimator.driven.controls.switched_links)
         self._watch = SensorWatch()
         self._reports = StateReports(model, end_points)
+        self._drifts = Drifts.unknown(model.errors.sensors)
+        self._last: Measured | None = None
         self._solved_at: float | None = None
 
-    def run(self, context: Context) -> None:
+    def run(self, context: Context) -> tuple[Estimate, HydraulicState]:
         model, estimator, now = self._model, self.estimator, context.now
-        if model.belief is not None and model.belief is not estimator.belief:
-            estimator.use(model.belief)
-        measured = model.measurements.at(context.history, now)
-        bridged = self._gaps.bridged(context.history, now, measured.boundaries, measured.newest)
+        if (belief := model.calibrated.belief) is not None and belief is not estimator.belief:
+            estimator.use(belief)
+        measured = model.measurements.at(context.history, now, Gaps.BRIDGE)
         readings = Readings(
             values=measured.values,
-            added_variances=model.measurements.age_variances(measured),
-            missing_nodes=bridged.missing_nodes,
-            missing_links=bridged.missing_links,
+            added_variances=self._drifts.variances(measured.values, measured.ages),
+            missing_nodes=measured.missing_nodes,
+            missing_links=measured.missing_links,
             suspects=self._watch.suspects,
-            assumed_links=model.link_states.keys() - bridged.boundaries.links,
+            assumed_links=model.faults.link_states.keys() - measured.boundaries.links,
         )
+        boundaries = self._with_known_faults(self._without_used_levels(measured))
+        is_new = self._note_samples(measured)
         elapsed, self._solved_at = 0.0 if self._solved_at is None else now - self._solved_at, now
-        estimate = estimator.run(self._with_known_faults(bridged.boundaries), elapsed, readings)
+        state = estimator.run(boundaries, elapsed, readings)
+        estimate = Estimate(
+            time=now,
+            state=state,
+            boundaries=self._for_adopted_network(state.boundaries),
+            run_state=estimator.driven.state(),
+            variances=estimator.variances,
+            drifts=self._drifts,
+            is_inflow_sound=SensorKind.INFLOW not in state.sensors.kinds[[*state.left_out, *state.implausible]],
+            shifts=tuple(self._watch.note(now, state, is_new)),
+        )
+        return estimate, self._reports.state(context, measured, state, estimator.belief, self._watch.suspects)
 
-        model.estimate = estimate
-        model.solution = estimate.solution
-        model.boundaries = self._for_adopted_network(estimate.boundaries)
-        model.state = estimator.driven.state()
-        model.variances = estimator.variances
-        model.new_shifts += self._watch.note(now, estimate, model.measurements.note_run(measured))
-        context.publish(self._reports.state(context, estimate, estimator.belief, self._watch.suspects))
+    def _without_used_levels(self, measured: Measured) -> Boundaries:
+        """A tank goes on from an old sample as the model carries it, once a run has used that sample."""
+        used = self._last.level_times if self._last else {}
+        levels = {
+            tank: measured.boundaries.levels[tank]
+            for tank, time in measured.level_times.items()
+            if time != used.get(tank) or measured.newest - time <= _FRESH_LEVEL
+        }
+        return replace(measured.boundaries, levels=levels)
+
+    def _note_samples(self, measured: Measured) -> Mask:
+        """Learns how fast each sensor moves. Returns which have a sample that the run before did not have."""
+        last, self._last = self._last, measured
+        if last is None:
+            return np.isfinite(measured.values)
+        self._drifts = self._drifts.after(measured.values, measured.values - last.values, measured.times - last.times)
+        is_new: Mask = np.isfinite(measured.values) & (measured.times != last.times)
+        return is_new
 
     def _with_known_faults(self, boundaries: Boundaries) -> Boundaries:
-        model = self._model
-        outflows = np.zeros(len(model.original.node_ids))
-        outflows[list(model.leak_flows)] = list(model.leak_flows.values())
-        return replace(boundaries, statuses={**model.link_states, **boundaries.statuses}, outflows=outflows)
+        faults, outflows = self._model.faults, np.zeros(len(self._model.original.node_ids))
+        outflows[list(faults.leak_flows)] = list(faults.leak_flows.values())
+        return replace(boundaries, statuses={**faults.link_states, **boundaries.statuses}, outflows=outflows)
 
     def _for_adopted_network(self, boundaries: Boundaries) -> Boundaries:
         """The estimate's factors are on the file's demands, which an adopted calibration may have scaled already."""
-        parameters, adopted = self._model.parameters, self._model.adopted
+        parameters, adopted = self._model.parameters, self._model.calibrated.adopted
         if adopted is None or boundaries.node_factors is None or Unknown.DEMAND not in parameters.unknowns:
             return boundaries
         return replace(boundaries, node_factors=boundaries.node_factors / parameters.values(adopted).demand_factor)

@@ -1,37 +1,61 @@
 """When the zones' controllers had a sensor as failed. They can test one by moving the outlet; the model cannot."""
 
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+import math
+from collections.abc import Collection
 
-from models.clock import DAY
+from models.clock import DAY, HOUR
+from service.store.latest import State
+from service.worker.stored import Stored, Until, load
 
-_TIME_TO_TELL = 3600.0  # s for which it may have been wrong before a controller could say so
-_REMEMBERED = 3.0 * DAY  # s, as far as any stage looks back at a sensor
+_KEY = "sensor_failures"
+_TIME_TO_TELL = HOUR  # s for which a sensor may have been wrong before a controller could say so
+REMEMBERED = 15 * DAY  # s; no stage looks further back at the samples
 
 
-class _Spell(NamedTuple):
-    tag: str
+class Spell(Stored):
     start: float
-    end: float
+    end: Until = math.inf
+
+    def holds(self, time: float) -> bool:
+        return self.start <= time < self.end
+
+
+class _Spells(Stored):
+    by_tag: dict[str, list[Spell]]
 
 
 class SensorFailures:
+    """They are saved, since a stage that starts again reads the stored samples of those days."""
+
     def __init__(self) -> None:
-        self._failed_since: dict[str, float] = {}
-        self._past: list[_Spell] = []
+        self._spells: dict[str, list[Spell]] = {}  # by tag, the oldest first
+        self._saved: dict[str, list[Spell]] | None = None  # None until the store has been read
 
     def note(self, now: float, failed_tags: Collection[str]) -> None:
-        mended = [_Spell(tag, start, now) for tag, start in self._failed_since.items() if tag not in failed_tags]
-        self._past = [spell for spell in (*self._past, *mended) if 0 <= now - spell.end < _REMEMBERED]
-        self._failed_since = {tag: min(self._failed_since.get(tag, now), now - _TIME_TO_TELL) for tag in failed_tags}
+        noted = {}
+        for tag in {*self._spells, *failed_tags}:
+            spells = [it for it in self._spells.get(tag, ()) if it.start <= now < it.end + REMEMBERED]
+            if tag not in failed_tags:
+                spells = [it if it.end <= now else Spell(start=it.start, end=now) for it in spells]
+            elif not spells or spells[-1].end < now - _TIME_TO_TELL:
+                spells.append(Spell(start=now - _TIME_TO_TELL))
+            else:
+                spells[-1] = Spell(start=spells[-1].start)
+            if spells:
+                noted[tag] = spells
+        self._spells = noted
 
-    def covers(self, tags: Iterable[str], time: float) -> bool:
-        """Whether a sample of any of them at that time is not to be used."""
-        if not self._failed_since and not self._past:
-            return False
-        return any(self._covers(tag, time) for tag in tags)
+    def spells(self, tag: str) -> list[Spell]:
+        return self._spells.get(tag, [])
 
-    def _covers(self, tag: str, time: float) -> bool:
-        if tag in self._failed_since and time >= self._failed_since[tag]:
-            return True
-        return any(spell.tag == tag and spell.start <= time < spell.end for spell in self._past)
+    def restore(self, state: State) -> None:
+        """Reads the store the first time that it can. Raises StorageError until then."""
+        if self._saved is None:
+            stored = load(state, _KEY, "", _Spells.model_validate)
+            self._saved = stored.by_tag if stored else {}
+            self._spells = {tag: [*self._saved.get(tag, ()), *self.spells(tag)] for tag in self._saved | self._spells}
+
+    def save(self, state: State) -> None:
+        if self._saved is not None and self._spells != self._saved:
+            _Spells(by_tag=self._spells).save(state, _KEY, "")
+            self._saved = self._spells

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.arrays import Mask
-from models.leaks.areas import PipeGraph
+from models.clock import HOUR
+from models.graph import PipeGraph
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
 from models.leaks.proposals import LEAST_SHIFT
-from models.leaks.reference import HOUR
 from models.leaks.schedule import is_confirmed
 from models.leaks.search_area import REACH, best_logger, search_area
 from models.observation.districts import Districts

@@ -6,7 +6,9 @@ from statistics import median
 
 import numpy as np
 
+from controllers.night import is_night
 from models.arrays import Floats
+from models.clock import model_time
 from models.epanet.codes import NodeKind
 from models.hydraulics import Solution
 from models.leaks.hours import mean_of_known
@@ -14,7 +16,6 @@ from models.network import Network
 from models.observation.districts import Districts
 from service.results.leaks import Night, NightFlows
 
-_NIGHT_HOURS = range(2, 5)  # on the station's clock
 _MOST_NIGHTS = 60
 _USUAL_NIGHTS = 14
 _FEWEST_USUAL = 3
@@ -38,18 +39,21 @@ class NightFlowLog:
         return NightFlows(districts=self._nights)
 
     def restore(self, saved: NightFlows) -> None:
-        self._nights = {name: list(saved.districts.get(name, ())) for name in self._nights}
+        """A district that has been given a name since keeps the nights of the name that it had."""
+        for number in self._metered:
+            name, unnamed = self._districts.names[number], self._districts.default_names[number]
+            self._nights[name] = list(saved.districts.get(name) or saved.districts.get(unnamed) or ())
 
     def add(self, time: float, solution: Solution, readings: Mapping[int, float], leaks: Mapping[int, float]) -> bool:
         """`readings` are the meters', by link, and `leaks` the known outflows, by node. Returns whether a night ended.
 
         A district's flow is what its junctions take in the solution, corrected by what its meters read beyond that.
         """
-        is_night = datetime.fromtimestamp(time, self._zone).hour in _NIGHT_HOURS
-        has_ended = bool(self._runs) and not (is_night and 0 <= time - self._runs[0][0] < _LONGEST_NIGHT)
+        is_at_night = is_night(model_time(datetime.fromtimestamp(time, self._zone), start_clock=0.0))
+        has_ended = bool(self._runs) and not (is_at_night and 0 <= time - self._runs[0][0] < _LONGEST_NIGHT)
         if has_ended:
             self._end_night()
-        if is_night:
+        if is_at_night:
             districts = self._districts
             flows = np.bincount(districts.of_node, solution.demand.clip(min=0) * self._is_junction).astype(float)
             for number, meters in enumerate(districts.meters):

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from models.clock import HOUR
 from models.errors import InputError
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
-from models.leaks.reference import HOUR
 from models.leaks.schedule import SURE, is_confirmed
 from models.leaks.search_area import is_time_to_send
 from service.events import Event

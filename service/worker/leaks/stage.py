@@ -4,37 +4,41 @@ import json
 import logging
 import math
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from models.arrays import Floats
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.driven.boundaries import Boundaries
 from models.errors import InputError, name_some
 from models.leaks.detector import FIRST_HOURS, Detector
 from models.leaks.faults import Kind
-from models.leaks.linearisation import add_leak
-from models.leaks.reference import HOUR
+from models.leaks.operating_point import add_leak
 from models.leaks.unmeasured import felt_but_unmeasured
-from models.observation.districts import Districts
 from service.results.leaks import DetectorState, Leak, LeakReport, LeakState, MarkLeak, NightFlows
 from service.worker.leaks.descriptions import Descriptions, shifted_readings
+from service.worker.leaks.moments import Moments
 from service.worker.leaks.night_flows import NightFlowLog
-from service.worker.leaks.readings import Readings
 from service.worker.leaks.register import LeakRegister
 from service.worker.leaks.saved_state import load_detector, save_detector
+from service.worker.shared import KnownFaults
 from service.worker.stage import Context, LiveModel, Stage
+from service.worker.stored import load
 from service.worker.zone_places import zone_places
 
 _log = logging.getLogger(__name__)
 
-_LEAKS_KEY = "leaks"  # in the store's state. Neither this nor the next depends on the file or the sensors.
+_LEAKS_KEY = "leaks"  # in the store's state. The leaks and the nights outlive a change of the file or the sensors.
 _NIGHTS_KEY = "night_flows"
 _RECORD_FORM = 2  # of the detector's saved arrays; a record in another form is learned afresh
 _LONGEST_CATCH_UP = 14 * DAY  # s of stored samples that are read at a start
 _SLICE = 3.0  # s of processor time, after which catching up waits for the other stages
-_LATEST_LOGGER = 36  # hours for which a logger's samples are waited for
+_OUT_OF_ORDER = 36 * HOUR  # s before a pushed sensor's newest sample, within which others may still come
+_REVISED = 2 * DAY  # s; a diagnosis revises the hours of this last span
+_LEAK_LIST = TypeAdapter(list[Leak])
 _MOST_FAILURES = 3  # after which the detector learns afresh
 _PAUSED_AFTER = 3 * HOUR  # s with no usable moment
 
@@ -50,12 +54,13 @@ class _Parts:
 
 class LeakStage(Stage):
     name = "leaks"
+    writes = KnownFaults
     questions = (MarkLeak,)
 
     def __init__(self, model: LiveModel) -> None:
         super().__init__(model)
-        self._readings = Readings(model)
-        self._has_sensors = bool(self._readings.tags or model.settings.inflow)
+        self._moments = Moments(model)
+        self._has_sensors = bool(self._moments.tags or model.settings.inflow)
         measurements = [[it.table, it.id, it.tag] for it in model.settings.measurements()]
         self._identity = json.dumps([_RECORD_FORM, model.original.fingerprint, model.settings.inflow, measurements])
         self._opened: _Parts | None = None
@@ -63,6 +68,7 @@ class LeakStage(Stage):
         self._last_used = -math.inf  # the last that had its boundaries
         self._is_hour_waiting = False  # for the detector's update
         self._saved_until = -math.inf
+        self._filled_until: dict[int, float] = {}  # by pushed sensor: the start of the last hour that it has given
         self._published_at = -math.inf
         self._failures = 0  # of the detector's update, since its last diagnosis
         self._failure = ""
@@ -71,9 +77,8 @@ class LeakStage(Stage):
     @property
     def _parts(self) -> _Parts:
         if self._opened is None:
-            model, readings, network = self.model, self._readings, self.model.original
-            districts = Districts.of(network, readings.sensors.links.tolist())
-            detector = Detector(network, readings.sensors, districts.of_node, readings.measured_links)
+            model, network, districts = self.model, self.model.original, self.model.districts
+            detector = Detector(self._moments.sensors, districts.of_node, self._moments.measured_links)
             places = zone_places(model.config, model.settings, network)
             descriptions = Descriptions(detector, districts, {name: it.zone.nodes for name, it in places.items()})
             nights = NightFlowLog(network, districts, model.config.zone_info, has_inflow=bool(model.settings.inflow))
@@ -84,15 +89,17 @@ class LeakStage(Stage):
         if not self._has_sensors:
             context.publish(NightFlows(districts={}))
             return
+        # All is read before any is taken up, so that a failure leaves nothing half done.
         state, parts = context.store.state, self._parts
-        try:
-            load_detector(state, self._identity, parts.detector, context.now)
-        finally:  # what people have been told outlives a record that cannot be read
-            parts.register.restore([Leak.model_validate(it) for it in state.load(_LEAKS_KEY, "") or ()])
-        if saved := state.load(_NIGHTS_KEY, ""):
-            parts.nights.restore(NightFlows.model_validate(saved))
+        leaks = load(state, _LEAKS_KEY, "", _LEAK_LIST.validate_python)
+        nights = load(state, _NIGHTS_KEY, "", NightFlows.model_validate)
+        load_detector(state, self._identity, parts.detector, context.now)
+        parts.register.restore(leaks or [])
+        if nights:
+            parts.nights.restore(nights)
         if parts.detector.hours:
             self._next = self._saved_until = parts.detector.hours[-1].start + HOUR
+            self._filled_until = dict.fromkeys(self._moments.pushed, self._next)
         self._is_hour_waiting = True
         self._feed_model(context.now)
         context.publish(parts.nights.document)
@@ -121,22 +128,22 @@ class LeakStage(Stage):
         return before.state, after
 
     def close(self) -> None:
-        self._readings.close()
+        self._moments.close()
         if self._opened is not None:
             self._opened.detector.close()
 
     def _catch_up(self, context: Context) -> bool:
         """Read the moments up to now. Returns false if there are too many for one run."""
-        readings, detector, now = self._readings, self._parts.detector, context.now
+        moments, detector, now = self._moments, self._parts.detector, context.now
         if not now - _LONGEST_CATCH_UP <= self._next <= now + HOUR:  # a start, a long stop, or a clock set back
-            first = now if self._next > now else min(readings.first_time(context.history), now)
-            self._next = math.ceil(max(first, now - _LONGEST_CATCH_UP) / readings.step) * readings.step
+            first = now if self._next > now else min(moments.first_time(context.history), now)
+            self._next = math.ceil(max(first, now - _LONGEST_CATCH_UP) / moments.step) * moments.step
         deadline = time.process_time() + _SLICE
         while self._next <= now:
             if time.process_time() > deadline:
                 return False
-            moment, self._next = self._next, self._next + readings.step
-            if known := readings.at(context.history, moment):
+            moment, self._next = self._next, self._next + moments.step
+            if known := moments.at(context.history, moment):
                 if self._lacking is None:
                     self._check_measurements(known[0])
                 self._is_hour_waiting |= detector.add(moment, *known)
@@ -146,7 +153,7 @@ class LeakStage(Stage):
 
     def _check_measurements(self, boundaries: Boundaries) -> None:
         network = self.model.original
-        tanks, pumps = felt_but_unmeasured(self._parts.detector.model, boundaries, self._readings.measured_links)
+        tanks, pumps = felt_but_unmeasured(self._parts.detector.model, boundaries, self._moments.measured_links)
         self._lacking = [f"model.levels.{network.node_ids[tank]}" for tank in tanks]
         self._lacking += [f"model.pumps.{network.link_ids[pump]}" for pump in pumps]
         if self._lacking:
@@ -159,11 +166,7 @@ class LeakStage(Stage):
     def _update(self, context: Context) -> None:
         detector, register = self._parts.detector, self._parts.register
         self._is_hour_waiting = False
-        for hour in detector.hours[-_LATEST_LOGGER:]:
-            missing = [sensor for sensor in self._readings.late if np.isnan(hour.difference[sensor])]
-            means = {sensor: self._readings.hourly_mean(context.history, sensor, hour.start) for sensor in missing}
-            if arrived := {sensor: mean for sensor, mean in means.items() if mean is not None}:
-                detector.add_late(hour, arrived)
+        self._add_pushed(context)
         try:
             is_diagnosed = detector.update()
         except Exception as error:
@@ -181,26 +184,48 @@ class LeakStage(Stage):
         if is_diagnosed or events:
             self._save(context)
 
+    def _add_pushed(self, context: Context) -> None:
+        """Puts the pushed sensors' samples into the hours that lack them, however late they have come."""
+        detector, arrived = self._parts.detector, defaultdict[float, dict[int, float]](dict)
+        for sensor in self._moments.pushed:
+            since = self._filled_until.get(sensor, -math.inf) - _OUT_OF_ORDER
+            lacking = [
+                hour.start
+                for hour in detector.hours
+                if hour.start >= since and np.isnan(hour.difference[sensor]) and np.isfinite(hour.modelled[sensor])
+            ]
+            means = self._moments.hourly_means(context.history, sensor, lacking[0]) if lacking else {}
+            for start in means.keys() & lacking:
+                arrived[start][sensor] = means[start]
+            if means:
+                self._filled_until[sensor] = max(means)
+        for hour in detector.hours:
+            if hour.start in arrived:
+                detector.add_late(hour, arrived[hour.start])
+                self._saved_until = min(self._saved_until, hour.start + _REVISED)
+
     def _log_night_flow(self, context: Context, moment: float, readings: Floats) -> None:
-        nights, sensors, solution = self._parts.nights, self._readings.sensors, self._parts.detector.file_solution
-        meters = dict(zip(sensors.links.tolist(), readings[len(sensors.nodes) :].tolist(), strict=True))
-        if solution is not None and nights.add(moment, solution, meters, self.model.leak_flows):
+        nights, sensors, solution = self._parts.nights, self._moments.sensors, self._parts.detector.file_solution
+        meters = dict(zip(sensors.metered_links, readings[len(sensors.nodes) :].tolist(), strict=True))
+        if solution is not None and nights.add(moment, solution, meters, self.model.faults.leak_flows):
             context.publish(nights.document)
             context.store.state.save(_NIGHTS_KEY, "", nights.document.model_dump(mode="json"))
 
     def _feed_model(self, now: float) -> None:
         model, detector = self.model, self._parts.detector
         outflows, states = np.zeros(len(model.original.node_ids)), {}
-        for fault in filter(self._parts.register.is_modelled, detector.faults):
+        modelled = list(filter(self._parts.register.is_modelled, detector.faults))
+        for fault in modelled:
             if fault.kind is Kind.VALVE:
                 states[fault.place] = not detector.model.is_open_in_file[fault.place]
                 continue
             flow = fault.flows[-1]
-            if detector.watch is not None and model.solution is not None:
-                flow = detector.watch.leak_flow(fault, now, model.solution.head)
+            if detector.watch is not None and model.estimate is not None:
+                flow = detector.watch.leak_flow(fault, now, model.estimate.state.solution.head)
             add_leak(model.original, outflows, fault.place, fault.position, flow)
-        model.leak_flows = {node: float(outflows[node]) for node in np.flatnonzero(outflows > 0).tolist()}
-        model.link_states = states
+        flows = {node: float(outflows[node]) for node in np.flatnonzero(outflows > 0).tolist()}
+        onsets = {it.id: it.start for it in modelled if it.is_sudden and math.isfinite(it.start)}
+        self.share(KnownFaults(now, flows, states, onsets))
 
     def _publish(self, context: Context) -> None:
         self._published_at = now = context.now
@@ -208,7 +233,7 @@ class LeakStage(Stage):
             context.publish(LeakReport(as_of=now, state=DetectorState.NO_SENSORS, hours_learned=0, leaks=[]))
             return
         detector, register = self._parts.detector, self._parts.register
-        missing = context.history.missing_boundaries(now) if now - self._last_used > _PAUSED_AFTER else []
+        missing = self._moments.missing_tags(context.history, now) if now - self._last_used > _PAUSED_AFTER else []
         missing = [*missing, *(self._lacking or ())]
         state = DetectorState.WATCHING if len(detector.hours) >= FIRST_HOURS else DetectorState.LEARNING
         report = LeakReport(
@@ -225,8 +250,7 @@ class LeakStage(Stage):
         if context.is_replay:
             return
         detector, store = self._parts.detector, context.store
-        # A diagnosis and a late logger both revise the hours of the last two days.
-        days = {int(hour.start // DAY) for hour in detector.hours if hour.start >= self._saved_until - 2 * DAY}
+        days = {int(hour.start // DAY) for hour in detector.hours if hour.start >= self._saved_until - _REVISED}
         leaks = [leak.model_dump(mode="json") for leak in self._parts.register.leaks.values()]
         with store.transaction():
             save_detector(store.state, self._identity, detector, days)

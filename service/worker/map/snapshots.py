@@ -1,10 +1,11 @@
 """The last day's values, in a ring of slots. A slot is overwritten a day later, so the database cannot grow."""
 
+from models.clock import DAY
 from models.network import Network
 from service.results.map import SNAPSHOT_INDEX_KEY, SNAPSHOT_KEY, MapValues, SnapshotEntry, SnapshotIndex
 from service.store.database import Store
+from service.worker.stored import load
 
-_DAY = 86400  # s
 _INTERVAL = 900  # s between snapshots
 _LARGE_INTERVAL = 3600  # s, for a large network, to spare flash storage
 _LARGE_FROM = 10_000  # nodes and links
@@ -28,16 +29,16 @@ class Snapshots:
         self._entries: list[SnapshotEntry] = []
 
     def restore(self, store: Store) -> None:
-        stored = store.state.load(SNAPSHOT_INDEX_KEY, self._identity)
-        self._entries = SnapshotIndex.model_validate(stored or {}).entries
+        stored = load(store.state, SNAPSHOT_INDEX_KEY, self._identity, SnapshotIndex.model_validate)
+        self._entries = stored.entries if stored else []
 
     def is_due(self, now: float) -> bool:
         return not self._entries or self._entries[-1].time // self._interval != now // self._interval
 
     def add(self, store: Store, now: float, values: MapValues) -> None:
-        slot = int(now // self._interval) % (_DAY // self._interval + 1)
+        slot = int(now // self._interval) % (DAY // self._interval + 1)
         # Those from the future go too: the clock has been put back.
-        entries = [entry for entry in self._entries if entry.slot != slot and now - _DAY <= entry.time < now]
+        entries = [entry for entry in self._entries if entry.slot != slot and now - DAY <= entry.time < now]
         entries.append(SnapshotEntry(slot=slot, time=now, readings=values.readings))
         with store.transaction():
             store.state.save(SNAPSHOT_KEY.format(slot=slot), self._identity, _rounded(values).model_dump_json())

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import StrEnum
 
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.errors import InputError
 from models.quality.advice import dose_range
-from models.quality.chemistry import HOUR, Chemistry
+from models.quality.chemistry import Chemistry
 from models.quality.definitions import MonitorTrouble
 from models.quality.fitting.accuracy import MonitorReadings
 from models.quality.fitting.chlorine import fit_chlorine
@@ -18,6 +18,7 @@ from models.quality.pausable import Pausable
 from models.quality.stored_run import StoredRun
 from service.documents import quality_reports as reports
 from service.results.quality import Compliance, DoseAdvice
+from service.store.database import Store
 from service.store.series import MEAN_SPAN
 from service.worker.inputs.history import History
 from service.worker.quality.live_transport import LiveTransport
@@ -57,7 +58,7 @@ class BackgroundTasks:
         self._forecast_doses: Mapping[int, float] | None = None
         self._under_way: tuple[Task, Pausable[None]] | None = None
 
-    def work(self, history: History, now: int, has_time: Callable[[], bool]) -> bool:
+    def work(self, store: Store, history: History, now: int, has_time: Callable[[], bool]) -> bool:
         """Returns whether any is left."""
         if self._forecast_doses is not None and _differ(self._forecast_doses, self._transport.conditions.doses):
             soonest = self._forecast_at + _LEAST_REPLAY_FORECAST_INTERVAL if self._is_replay else -math.inf
@@ -68,7 +69,7 @@ class BackgroundTasks:
             try:
                 if self._under_way is None:
                     self._due[task] = now + self._intervals[task]
-                    self._under_way = task, self._start(task, history, now)
+                    self._under_way = task, self._start(task, store, history, now)
                 next(self._under_way[1])
             except StopIteration:
                 self._under_way = None
@@ -91,7 +92,7 @@ class BackgroundTasks:
         overdue = [task for task in possible if self._due[task] <= now]
         return min(overdue, key=self._due.__getitem__, default=None)
 
-    def _start(self, task: Task, history: History, now: int) -> Pausable[None]:
+    def _start(self, task: Task, store: Store, history: History, now: int) -> Pausable[None]:
         transport, live = self._transport, self._transport.live
         if task is Task.FORECAST:
             self._forecast_at = now
@@ -103,7 +104,7 @@ class BackgroundTasks:
         if transport.site.analysers:  # often at first, while each hour adds much
             wait = max(hours * (2.0 if self._is_replay else 0.5), 1.0) * HOUR
             self._due[task] = now + min(wait, self._intervals[task])
-        return self._refit(live.stored_run(), observed, hours, LaboratoryFit(transport, history))
+        return self._refit(live.stored_run(), observed, hours, LaboratoryFit(transport, store, history))
 
     def _refit(self, run: StoredRun, observed: MonitorReadings, hours: float, samples: LaboratoryFit) -> Pausable[None]:
         """A new fit is taken up only together with the transport that has been recomputed under it."""

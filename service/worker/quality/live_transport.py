@@ -1,6 +1,5 @@
 """Carries the water through the stored samples up to the present, and knows whether it has warmed up."""
 
-import math
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from models.arrays import Indexes
 from models.clock import DAY
-from models.driven.boundaries import Boundaries
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions, TransportStep, WaterQuality
 from models.quality.driven import DrivenFlows
@@ -46,8 +44,6 @@ class LiveTransport:
         start = now - MEMORY - now % CHECKPOINT_EVERY
         self.live = LiveQuality(chemistry, start, self.last_day.steady(chemistry).quality(self.conditions))
         self._flows = DrivenFlows(network)
-        boundaries.forget_samples()
-        self._has_tags = bool(site.ranges or history.missing_boundaries(-math.inf))  # then, all are missing
         self._measured_since: int | None = None
         self._measured_at = start
         self._is_warm = False
@@ -60,12 +56,14 @@ class LiveTransport:
         """One step nearer to `now`: a longer one while far behind."""
         time = self.live.time
         grid = self.live.span if now - time > 2 * self.live.span else _STEP
-        boundaries, measured = history.boundaries(time), self.site.measured(history, time)
+        measured = self.site.measured(history, time)
         self.values |= measured
-        completed = self._boundaries.completed(time, boundaries, self._flows.demand_factor)
+        completed = self._boundaries.at(history, time, self._flows.demand_factor)
         step = self._flows.step(network, completed, min(now - time, grid - time % grid))
         self.live.advance(TransportStep(step, self.conditions))
-        if measured or boundaries != Boundaries(boundaries.time) or not self._has_tags:
+        has_boundary = self._boundaries.is_measured(history, time)
+        has_no_tags = has_boundary is None and not self.site.tags
+        if measured or has_boundary or has_no_tags:
             self._measured_since, self._measured_at = self._measured_since or time, time
         elif time - self._measured_at > _LONGEST_GAP:
             self._measured_since, self._is_warm = None, False
@@ -83,11 +81,10 @@ class LiveTransport:
 
     def _quick_day(self, network: Network, history: History, now: int) -> Iterator[TransportStep]:
         """For its flows alone, in steps as long as the engine allows."""
-        self._boundaries.forget_samples()
         with closing(DrivenFlows(network)) as flows:
             time = now - DAY
             while time < now:
-                boundaries = self._boundaries.completed(time, history.boundaries(time), flows.demand_factor)
+                boundaries = self._boundaries.at(history, time, flows.demand_factor)
                 step = flows.step(network, boundaries, min(now - time, _QUICK_STEP))
                 time += step.duration
                 yield TransportStep(step, self.conditions)

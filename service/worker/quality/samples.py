@@ -108,9 +108,9 @@ class LaboratoryFit:
     a temperature or pH unlike the station's, is put to the steady analysis of the mean flows, under its own conditions.
     """
 
-    def __init__(self, transport: LiveTransport, history: History) -> None:
+    def __init__(self, transport: LiveTransport, store: Store, history: History) -> None:
         site, live = transport.site, transport.live
-        known = [sample for sample in stored(history.store).values() if sample.node in site.network.node_indexes]
+        known = [sample for sample in stored(store).values() if sample.node in site.network.node_indexes]
         samples = sorted(known, key=lambda sample: sample.time)[-MOST_FITTED:]
         logged = [site.conditions(transport.values | site.measured(history, sample.time)) for sample in samples]
         self._conditions = list(map(_own_conditions, samples, logged))

@@ -1,8 +1,8 @@
 """The station's fitted rates and TTHM law, and the form in which they outlast a restart."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from models.quality.tthm import TthmLaw
 from service.documents import quality_reports as reports
 from service.results.quality import ChlorineModel, TthmModel
 from service.worker.quality.site_conditions import SiteConditions
+from service.worker.stored import Stored
 
 STATE_KEY = "quality"
 ENOUGH_HOURS = 24.0  # of readings, for a fit to replace one that had more
@@ -39,8 +40,18 @@ def state_identity(site: SiteConditions) -> str:
     return site.network.fingerprint + hashlib.sha256((settings + starting_fit).encode()).hexdigest()
 
 
-@dataclass(frozen=True)
-class FittedRates:
+class StoredLaw(Stored):
+    """It has the fields of `TthmLaw`."""
+
+    potential: float
+    at_source: float
+    rate: float
+    order: float
+    temperature_factor: float
+    ph_factor: float
+
+
+class FittedRates(Stored):
     """In the units of `Decay`."""
 
     bulk: list[float]
@@ -51,11 +62,10 @@ class FittedRates:
     hours: float  # that its readings covered
 
 
-@dataclass(frozen=True)
-class SavedFit:
+class SavedFit(Stored):
     chlorine: ChlorineModel
     tthm: TthmModel
-    law: TthmLaw
+    law: StoredLaw
     rates: FittedRates | None = None
 
     @classmethod
@@ -64,28 +74,28 @@ class SavedFit:
         nothing = cls(
             chlorine=reports.chlorine_model(ChlorineFit.unfitted(chemistry)),
             tthm=reports.tthm_model(TthmFit(chemistry.tthm)),
-            law=chemistry.tthm,
+            law=StoredLaw.model_validate(chemistry.tthm),
         )
         if site.starting_fit is None:
             return nothing
         fit = site.starting_fit.chlorine_fit(chemistry, gives_doses=not site.sources)
-        return replace(nothing, chlorine=reports.chlorine_model(fit), rates=_rates_of(fit, ENOUGH_HOURS))
+        return nothing._with(chlorine=reports.chlorine_model(fit), rates=_rates_of(fit, ENOUGH_HOURS))
 
     def with_chlorine(self, fit: ChlorineFit, hours: float) -> Self:
         report = reports.chlorine_model(fit)
         if fit.method is not RateMethod.FILE:
-            return replace(self, chlorine=report, rates=_rates_of(fit, hours))
+            return self._with(chlorine=report, rates=_rates_of(fit, hours))
         if self.rates is None:
-            return replace(self, chlorine=report)
+            return self._with(chlorine=report)
         # No monitor is of use just now. Rates that were fitted earlier are better than the defaults.
         kept = self.chlorine.model_copy(update={"monitors_not_fitted": report.monitors_not_fitted})
-        return replace(self, chlorine=kept)
+        return self._with(chlorine=kept)
 
     def with_tthm(self, fit: TthmFit) -> Self:
-        return replace(self, tthm=reports.tthm_model(fit), law=fit.law)
+        return self._with(tthm=reports.tthm_model(fit), law=StoredLaw.model_validate(fit.law))
 
     def applied_to(self, unfitted: Chemistry) -> Chemistry:
-        chemistry = replace(unfitted, tthm=self.law)
+        chemistry = replace(unfitted, tthm=TthmLaw(**dict(self.law)))
         if (rates := self.rates) is None:
             return chemistry
         for node, dose in rates.doses.items():
@@ -94,58 +104,8 @@ class SavedFit:
         decay = replace(laws, bulk=np.array(rates.bulk), wall=np.array(rates.wall), tank=np.array(rates.tank))
         return replace(chemistry, decay=decay)
 
-    def to_stored(self) -> dict[str, Any]:
-        """The keys are fixed. `chlorine` and `tthm` have the API's fields, which are kept too."""
-        law, rates = self.law, self.rates
-        stored_rates = None
-        if rates is not None:
-            stored_rates = {
-                "bulk": rates.bulk,
-                "wall": rates.wall,
-                "tank": rates.tank,
-                "is_first_order": rates.is_first_order,
-                "doses": {str(node): dose for node, dose in rates.doses.items()},
-                "hours": rates.hours,
-            }
-        return {
-            "chlorine": self.chlorine.model_dump(mode="json"),
-            "tthm": self.tthm.model_dump(mode="json"),
-            "law": {
-                "potential": law.potential,
-                "at_source": law.at_source,
-                "rate": law.rate,
-                "order": law.order,
-                "temperature_factor": law.temperature_factor,
-                "ph_factor": law.ph_factor,
-            },
-            "rates": stored_rates,
-        }
-
-    @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> Self:
-        law, stored_rates, rates = stored["law"], stored["rates"], None
-        if stored_rates is not None:
-            rates = FittedRates(
-                bulk=stored_rates["bulk"],
-                wall=stored_rates["wall"],
-                tank=stored_rates["tank"],
-                is_first_order=stored_rates["is_first_order"],
-                doses={int(node): dose for node, dose in stored_rates["doses"].items()},
-                hours=stored_rates["hours"],
-            )
-        return cls(
-            chlorine=ChlorineModel.model_validate(stored["chlorine"]),
-            tthm=TthmModel.model_validate(stored["tthm"]),
-            law=TthmLaw(
-                potential=law["potential"],
-                at_source=law["at_source"],
-                rate=law["rate"],
-                order=law["order"],
-                temperature_factor=law["temperature_factor"],
-                ph_factor=law["ph_factor"],
-            ),
-            rates=rates,
-        )
+    def _with(self, **changes: object) -> Self:
+        return self.model_copy(update=changes)
 
 
 def _rates_of(fit: ChlorineFit, hours: float) -> FittedRates:

@@ -10,7 +10,6 @@ from models.epanet.codes import NodeKind
 from models.errors import InputError
 from models.network import Network
 from models.quality.chemistry import Chemistry, Conditions, ReservoirFeed
-from models.quality.definitions import CHLORINE_RANGE, PH_RANGE, TEMPERATURE_RANGE
 from models.quality.fitting.accuracy import MonitorReadings
 from models.quality.fitting.blocks import BlockLabels
 from models.quality.live import MEMORY
@@ -34,9 +33,7 @@ class SiteConditions:
         self.analysers = {_find(network.node, name, "analysers"): tag for name, tag in settings.analysers.items()}
         self.labels = self._labels()
         self._feeds = tuple(map(self._feed, settings.reservoirs))
-        self.ranges = dict.fromkeys(_tags(self.sources.values()), CHLORINE_RANGE)  # of the tags that drive the model
-        self.ranges |= dict.fromkeys(_tags([settings.temperature]), TEMPERATURE_RANGE)
-        self.ranges |= dict.fromkeys(_tags([settings.ph]), PH_RANGE)
+        self.tags = _tags([*self.sources.values(), settings.temperature, settings.ph])  # that drive the model
         self.starting_fit = QualityFitFile.read(settings.saved_fit, network) if settings.saved_fit else None
         self.warnings = self.starting_fit.warnings(network) if self.starting_fit else []
 
@@ -70,17 +67,11 @@ class SiteConditions:
 
     def measured(self, history: History, time: float) -> dict[str, float]:
         """The driving tags that have a believable value at `time`."""
-        values = ((tag, history.value(tag, time), *limits) for tag, limits in self.ranges.items())
-        return {tag: value for tag, value, low, high in values if value is not None and low <= value <= high}
+        return {tag: value for tag in self.tags if (value := history.value(tag, time)) is not None}
 
     def last_known(self, history: History, time: float) -> dict[str, float]:
-        """The same, looking back as far as the model remembers."""
-        known = {}
-        for tag, (low, high) in self.ranges.items():
-            row = history.store.samples.latest(tag, time - MEMORY, time)
-            if row and low <= row[1] <= high:
-                known[tag] = float(row[1])
-        return known
+        """The last believable value of each driving tag, as far back as the model remembers."""
+        return {tag: sample.value for tag in self.tags if (sample := history.last(tag, time - MEMORY, time))}
 
     def conditions(self, values: dict[str, float]) -> Conditions:
         doses = {node: dose for node, setting in self.sources.items() if (dose := resolve(setting, values)) is not None}
@@ -96,7 +87,7 @@ class SiteConditions:
         rows = [
             (min(stamp + MEAN_SPAN / 2, end) - origin, node, value)
             for node, tag in self.analysers.items()
-            for stamp, value in history.store.samples.means(tag, start, end, MEAN_SPAN)
+            for stamp, value in zip(*history.means(tag, start, end), strict=True)
         ]
         times, nodes, values = np.reshape(rows, (-1, 3)).T
         return MonitorReadings(

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from models.arrays import Floats, Indexes
-from models.clock import DAY
+from models.clock import DAY, HOUR
 from models.errors import InputError, name_some
-from models.quality.chemistry import HOUR, Chemistry, WaterQuality
+from models.quality.chemistry import Chemistry, WaterQuality
 from models.quality.definitions import RateOrigin
 from models.quality.extremes import Extremes, settled_extremes
 from models.quality.flows import FlowStep
@@ -37,6 +37,7 @@ from service.worker.quality.live_transport import LiveTransport
 from service.worker.quality.saved_fit import STATE_KEY, SavedFit, state_identity
 from service.worker.quality.site_conditions import SiteConditions, resolve
 from service.worker.stage import Context, LiveModel, Stage
+from service.worker.stored import load
 
 # Seconds of work in one run, so that questions do not wait long. A step on a large network takes longer.
 _PIECE_PER_NODE = 1.2e-4
@@ -58,7 +59,7 @@ class QualityStage(Stage):
         super().__init__(model)
         self._site = SiteConditions(model.original, model.settings.quality)
         self._identity = state_identity(self._site)
-        self._boundaries = LiveBoundaries(model.original, model.settings.interval)
+        self._boundaries = LiveBoundaries(model.measurements, model.settings.interval)
         self._saved: SavedFit | None = None
         self._running: _Running | None = None
         self._known_doses: set[int] = set()
@@ -67,8 +68,7 @@ class QualityStage(Stage):
         self._quality: WaterQuality | None = None
 
     def restore(self, context: Context) -> None:
-        if state := context.store.state.load(STATE_KEY, self._identity):
-            self._saved = SavedFit.from_stored(state)
+        self._saved = load(context.store.state, STATE_KEY, self._identity, SavedFit.model_validate)
 
     def run(self, context: Context) -> None:
         now, self._quality = int(context.now), None
@@ -78,18 +78,19 @@ class QualityStage(Stage):
         def has_time() -> bool:
             return time.process_time() < deadline
 
-        self._boundaries.note_estimate(now, self.model.boundaries)
+        if estimate := self.model.estimate_at(context.now):
+            self._boundaries.note_estimate(now, estimate.boundaries, is_inflow_sound=estimate.is_inflow_sound)
         transport, tasks = self._started(context, now)
         self._advance(context, transport, has_time)
         is_current = transport.live.time == now
         has_just_caught_up = is_current and not self._has_caught_up
         self._has_caught_up |= is_current
-        context.more |= not is_current or tasks.work(context.history, now, has_time)
+        context.more |= not is_current or tasks.work(context.store, context.history, now, has_time)
         if not context.is_continued or not context.more or has_just_caught_up:
             self._publish(context, transport, tasks, is_current)
         fit = tasks.fit
         if fit is not self._saved and (fit.rates or fit.tthm.fitted or self._saved):
-            context.store.state.save(STATE_KEY, self._identity, fit.to_stored())
+            fit.save(context.store.state, STATE_KEY, self._identity)
             self._saved = fit
 
     def values_at(self, nodes: Indexes) -> dict[Quantity, Floats]:
@@ -181,7 +182,7 @@ class QualityStage(Stage):
     def _warnings(self, context: Context, chemistry: Chemistry, run: StoredRun, tasks: BackgroundTasks) -> list[str]:
         site = self._site
         warnings = [f"The last {task} failed: {reason}" for task, reason in tasks.failures.items()]
-        if missing := sorted(site.ranges.keys() - site.measured(context.history, context.now).keys()):
+        if missing := sorted(set(site.tags) - site.measured(context.history, context.now).keys()):
             warnings.append(
                 f"No recent, believable sample of {name_some(missing)}: the last known value, if any, stands in."
             )
@@ -223,7 +224,8 @@ class QualityStage(Stage):
             return None
         run = transport.live.stored_run(transport.live.time - MEMORY) if self._has_caught_up else transport.last_day
         latest = run.periods[-1].step
-        if (solution := self.model.solution) is not None:
+        if (estimate := self.model.estimate) is not None:
+            solution = estimate.state.solution
             latest = FlowStep(
                 time=latest.time,
                 duration=0,

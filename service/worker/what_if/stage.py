@@ -119,9 +119,9 @@ class WhatIfStage(Stage):
 
     def _what_if(self, change: Change, outlets: Mapping[str, Outlet]) -> WhatIf:
         model = self.model
-        if model.boundaries is None or model.state is None:
+        if (estimate := model.estimate) is None:
             raise WorkerUnavailable("The network has not been solved yet.")
-        return WhatIf(model.network, model.boundaries, model.state, list(outlets.values()), change)
+        return WhatIf(model.network, estimate.boundaries, estimate.run_state, list(outlets.values()), change)
 
     def _junction(self, name: str) -> int:
         node = self.model.original.node(name)

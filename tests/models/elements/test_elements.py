@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from models.elements.devices import mean_loss_coefficient
 from models.elements.laws import PipeLaws, hazen_williams, manning
 from models.elements.linearised import Linearised
 from models.elements.solver import PipeSystem
@@ -166,3 +167,8 @@ def test_sensitivities_hold_with_every_kind_of_link(formula, roughness):
 @pytest.mark.parametrize("name", ["networks/Net3", "networks/L-TOWN", "design/Balerma"])
 def test_sensitivities_hold_on_real_networks(reference_data, name):
     check_sensitivities(read_network(reference_data / f"{name}.inp"))
+
+
+def test_a_throttle_is_averaged_by_what_it_passes():
+    """Shut for half the time, it passes half the water, which takes four times the loss."""
+    assert mean_loss_coefficient(np.array([[99.0, 8.0], [1e12, 8.0]])) == pytest.approx([399, 8], rel=1e-3)

@@ -1,6 +1,6 @@
 import pytest
 
-from models.leaks.areas import PipeGraph
+from models.graph import PipeGraph
 from models.leaks.search_area import search_area
 from models.network import Network
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from models.clock import HOUR
 from models.network import Network
 from models.quality import file_analysis
-from models.quality.chemistry import HOUR, Chemistry
+from models.quality.chemistry import Chemistry
 from models.quality.file_analysis import analyse_file
 from models.quality.fitting import trials
 from models.quality.pausable import finish

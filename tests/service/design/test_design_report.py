@@ -29,6 +29,6 @@ def test_names_stay_text_and_nothing_is_fetched():
 
 def test_a_network_without_coordinates_is_drawn_whole_as_a_schematic():
     html = render(design(LINE), "line.inp")
-    assert [Page(html).tags.count(tag) for tag in ("path", "circle", "rect")] == [2, 2, 1]
+    assert [Page(html[: html.index('<div class="legend">')]).tags.count(tag) for tag in ("path", "circle")] == [3, 2]
     assert "Schematic" in html
     assert "nan" not in html

@@ -8,7 +8,9 @@ from service.store.database import Store
 from service.store.latest import Result
 from service.worker.hydraulics.stage import HydraulicsStage
 from service.worker.runner import Runner
+from service.worker.shared import KnownFaults
 from service.worker.stage import Stage
+from service.worker.stages import STAGES
 from tests.support.line_station import CONFIG, MONDAY, line_station
 from tests.support.small_networks import PUMPED_TANK, VALVE_LINE, far_pressure
 
@@ -60,11 +62,11 @@ def test_a_model_that_is_far_from_a_sensor_says_so(tmp_path, error, reported):
     assert any("5.0 m off the pressure measured at far" in it for it in worker.state.warnings) == bool(reported)
 
 
-def test_old_samples_are_not_used_and_the_result_says_so(tmp_path):
+def test_an_old_setting_stands_in_but_an_old_flow_does_not_and_the_result_says_so(tmp_path):
     worker = Worker(line_station(tmp_path))
     worker.measure(MONDAY, flow=0.024, outlet=42.0)
     worker.run(MONDAY + 13 * 3600)
-    assert worker.pressure("far") == pytest.approx(far_pressure(50, 0.015), abs=0.005)
+    assert worker.pressure("far") == pytest.approx(far_pressure(42, 0.015), abs=0.005)
     assert worker.state.missing_tags == ["flow", "outlet"]
 
 
@@ -96,6 +98,20 @@ def test_a_failed_stage_keeps_its_last_result_and_the_others_go_on(tmp_path):
     worker = Worker(line_station(tmp_path), (Broken, HydraulicsStage))
     worker.run(MONDAY)
     assert worker.errors == {"network": None, "broken": "ZeroDivisionError: no flow", "hydraulics": None}
+
+
+def test_a_stage_can_share_only_its_own_kind_of_record(tmp_path):
+    class Meddling(Stage):
+        name = "meddling"
+
+        def run(self, context):
+            self.share(KnownFaults(context.now))
+
+    worker = Worker(line_station(tmp_path), (Meddling,))
+    worker.run(MONDAY)
+    assert "not the writer of KnownFaults" in worker.errors["meddling"]
+    written = [stage.writes for stage in STAGES if stage.writes]
+    assert len(written) == len(set(written)) == 3
 
 
 def test_a_changed_file_is_taken_up_and_a_bad_one_refused_even_after_a_restart(tmp_path):

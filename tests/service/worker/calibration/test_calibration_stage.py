@@ -10,6 +10,8 @@ from service.store.database import Store
 from service.worker.calibration import saved_state
 from service.worker.calibration.stage import CalibrationStage
 from service.worker.hydraulics.stage import HydraulicsStage
+from service.worker.leaks.stage import LeakStage
+from service.worker.shared import KnownFaults
 from tests.support.line_station import MONDAY
 from tests.support.quality_station import quality_config, quality_worker
 from tests.support.small_networks import VALVE_LINE, hazen_williams_loss
@@ -59,7 +61,7 @@ def test_it_adopts_the_truth_and_carries_its_certainty_through_a_restart(config)
         assert_is_true_roughness(worker)
         for hour in range(1, 5):
             record(worker, hour, 90, 135)
-        before = worker.runner.model.belief
+        before = worker.runner.model.calibrated.belief
     with quality_worker(config, STAGES) as worker, Store.open(config.data_dir) as store:
         worker.runner.load(MONDAY + 5 * HOUR)
         restored = saved_state.load(store.state, worker.runner.model.errors).belief
@@ -80,7 +82,7 @@ def test_a_known_leak_counts_at_moments_when_the_worker_was_not_running(config):
     with quality_worker(config, STAGES) as worker:
         worker.runner.load(MONDAY)
         model, leak = worker.runner.model, 0.008
-        model.leak_flows = {model.original.node("far"): leak}
+        LeakStage(model).share(KnownFaults(MONDAY, {model.original.node("far"): leak}))
         for minute in range(1, 61):
             used = 0.01 + 0.0004 * minute
             middle = 45 - hazen_williams_loss(used + leak, 1000, 0.2, 120)
@@ -90,7 +92,7 @@ def test_a_known_leak_counts_at_moments_when_the_worker_was_not_running(config):
         worker.runner.run(MONDAY + HOUR)
         estimates = [it.estimate for it in worker.document(CalibrationSummary).parameters]
         assert estimates == pytest.approx([120] * len(estimates), rel=0.005)
-        assert abs(model.errors.corrections(model.belief.mean).leakage).sum() < 0.02 * leak
+        assert abs(model.errors.corrections(model.calibrated.belief.mean).leakage).sum() < 0.02 * leak
 
 
 def test_a_rollback_holds_until_it_is_released(config):

@@ -45,6 +45,6 @@ def test_a_released_calibration_stays_in_use_and_can_be_rolled_back_to(tmp_path,
         assert worker.document(CalibrationSummary).in_use == 1
         factors = model.network.roughness[[*members, first]] / network.roughness[[*members, first]]
         assert factors == pytest.approx([0.81873] * len(members) + [0.90484], rel=1e-4)
-        assert model.belief.mean[: len(members) + 1] == pytest.approx([-0.2] * len(members) + [-0.1])
+        assert model.calibrated.belief.mean[: len(members) + 1] == pytest.approx([-0.2] * len(members) + [-0.1])
         assert worker.runner.answer(MONDAY + 60, RollBack(number))
         assert model.network.roughness[members] == pytest.approx(1.10517 * network.roughness[members], rel=1e-4)

@@ -38,13 +38,18 @@ def named(found):
     return set(found.states[-1].named_sensors)
 
 
-@pytest.mark.parametrize("factor", [1000, 0.001], ids=["litres as cubic metres", "cubic metres as litres"])
-def test_flows_that_are_all_in_the_wrong_unit_are_named_and_not_used(town, tmp_path, factor):
+@pytest.mark.parametrize(
+    ("factor", "code"),
+    [(1000, "impossible_value"), (0.001, "implausible")],
+    ids=["litres as cubic metres", "cubic metres as litres"],
+)
+def test_flows_that_are_all_in_the_wrong_unit_are_named_and_not_used(town, tmp_path, factor, code):
     town.flows *= factor
     found = replayed(town, tmp_path)
     assert np.abs(found.pressure - town.pressure)[LATER, town.customers].mean() < 0.5
     assert named(found) == {"meter0", "meter1", "meter2"}
-    assert {"implausible", "inflow_unmatched"} <= set(found.states[0].warning_codes)
+    assert code in found.states[0].warning_codes
+    assert found.states[0].missing_tags or "inflow_unmatched" in found.states[0].warning_codes
 
 
 def test_a_meter_that_counts_against_its_link_is_named_with_the_cure(town, tmp_path):

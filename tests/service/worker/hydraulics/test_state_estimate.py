@@ -8,7 +8,9 @@ from service.results.messages import StageEnded
 from service.store.database import Store
 from service.worker.calibration.stage import CalibrationStage
 from service.worker.hydraulics.stage import HydraulicsStage
+from service.worker.leaks.stage import LeakStage
 from service.worker.runner import Runner
+from service.worker.shared import KnownFaults
 from tests.support.estimate_scores import interpolated, moving_error, replayed, scaled_file
 from tests.support.line_station import MONDAY
 from tests.support.quality_station import quality_config, quality_worker
@@ -125,8 +127,8 @@ def test_a_known_leak_and_a_pipe_found_shut_are_in_the_model(tmp_path):
         store.samples.add("flow", [(MONDAY, 0.016)])
         worker.runner.load(MONDAY)
         model = worker.runner.model
-        model.leak_flows = {model.original.node("far"): 0.006}
-        model.link_states = {model.original.link("bypass"): False}
+        leaks, links = {model.original.node("far"): 0.006}, {model.original.link("bypass"): False}
+        LeakStage(model).share(KnownFaults(MONDAY, leaks, links))
         worker.runner.run(MONDAY)
         state = worker.document(HydraulicState)
     losses = hazen_williams_loss(0.016, 1000, 0.2, 120) + hazen_williams_loss(0.011, 1000, 0.15, 120)

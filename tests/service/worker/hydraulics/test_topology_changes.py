@@ -13,7 +13,9 @@ from service.simulator.messages import Mishap
 from service.station.model_feed import failed_tags
 from service.worker.calibration.stage import CalibrationStage
 from service.worker.hydraulics.stage import HydraulicsStage
+from service.worker.leaks.stage import LeakStage
 from service.worker.runner import Runner
+from service.worker.shared import KnownFaults
 from tests.support.estimate_scores import replayed
 from tests.support.simulated import simulated
 from tests.support.true_towns import Differences, TrueTown, district_network
@@ -33,7 +35,7 @@ class Town:
             self.station.recorder.flush().result()
             decisions = {name: zone.decision for name, zone in self.station.zones.states.items()}
             self.runner.run(now, failed_tags(self.station.config, decisions))
-        estimate = self.runner.model.estimate
+        estimate = self.runner.model.estimate.state
         self.errors = np.abs(estimate.pressure - truth)[estimate.is_customer]
         self.deviations = estimate.deviation[estimate.is_customer]
         return self.runner.model.published[HydraulicState]
@@ -68,14 +70,16 @@ def test_a_main_that_is_shut_is_found_by_the_next_run_and_is_no_outflow(town):
     assert abs(town.plant.solution.flow[named]) < 0.002, "it is the pipe, or one in line with it"
     assert town.errors.max() < 3 * town.deviations[town.errors.argmax()], "a node between those two is in doubt"
 
-    town.runner.model.link_states = {shut: False}  # as the search for leaks does after some hours
+    LeakStage(town.runner.model).share(
+        KnownFaults(link_states={shut: False})
+    )  # as the search for leaks does after some hours
     assert town.run().shut_pipe is None
     town.assert_right()
 
     town.station.program.set_mishap(Mishap.CLOSED_MAIN, is_on=False)
     assert "valve_restored" in town.run().warning_codes
     town.assert_right()
-    town.runner.model.link_states = {}
+    LeakStage(town.runner.model).share(KnownFaults(link_states={}))
     assert not {"shut_pipe", "valve_restored"} & set(town.run().warning_codes)
 
 
@@ -83,7 +87,7 @@ def test_a_known_leak_that_has_been_repaired_is_left_out_at_once(town):
     plant, model = town.plant, town.runner.model
     plant.burst = replace(plant.random_burst(plant.layout.zones[0]), flow=0.015)
     ends = [int(plant.network.start[plant.burst.pipe]), int(plant.network.end[plant.burst.pipe])]
-    model.leak_flows = dict.fromkeys(ends, 0.0075)
+    LeakStage(model).share(KnownFaults(leak_flows=dict.fromkeys(ends, 0.0075)))
     assert "leak_stopped" not in town.run().warning_codes
 
     plant.burst = None
@@ -91,7 +95,7 @@ def test_a_known_leak_that_has_been_repaired_is_left_out_at_once(town):
     assert "leak_stopped" in state.warning_codes
     assert (state.outflows, state.shut_pipe) == ([], None)
     town.assert_right()
-    model.leak_flows = {}
+    LeakStage(model).share(KnownFaults(leak_flows={}))
     assert "leak_stopped" not in town.run().warning_codes
 
 

@@ -38,15 +38,15 @@ def test_a_burst_is_found_followed_through_a_restart_and_seen_to_be_repaired(tmp
         assert hole.pipe in pipes(leak)
         assert leak.started_at - MONDAY == pytest.approx(hole.start, abs=HOUR)
         assert leak.flow_low_m3_s < watched.town.flows[0] < leak.flow_high_m3_s
-        assert sum(watched.runner.model.leak_flows.values()) == pytest.approx(leak.flow_m3_s, rel=0.05)
+        assert sum(watched.runner.model.faults.leak_flows.values()) == pytest.approx(leak.flow_m3_s, rel=0.05)
 
         watched.run_until(2.2, is_worker_up=False).restart()
         (leak,) = watched.run_until(2.3).report.leaks
         assert (leak.id, leak.state, watched.report.hours_learned) == (1, "located", 55)
-        assert watched.runner.model.leak_flows
+        assert watched.runner.model.faults.leak_flows
 
         (leak,) = watched.run_until(3.1 + 6 / 24).report.leaks
-        assert (leak.state, leak.marked_by, watched.runner.model.leak_flows) == ("repaired", None, {})
+        assert (leak.state, leak.marked_by, watched.runner.model.faults.leak_flows) == ("repaired", None, {})
         assert leak.ended_at - MONDAY == pytest.approx(hole.end, abs=HOUR)
         assert leak.lost_m3 == pytest.approx(watched.town.lost[0], rel=0.1)
         assert kinds(watched) == ["leak_detected", "leak_located", "leak_ended"]
@@ -75,9 +75,9 @@ def test_a_valve_is_told_apart_from_a_leak(tmp_path, pipe, kind):
         (valve,) = watched.run_until(2).report.leaks
         assert (valve.kind, valve.state, valve.flow_m3_s) == (kind, "located", None)
         assert pipe in pipes(valve)
-        assert list(watched.runner.model.link_states.values()) == [kind == "open_valve"]
+        assert list(watched.runner.model.faults.link_states.values()) == [kind == "open_valve"]
         watched.run_until(2.9)
-        assert (kinds(watched), watched.runner.model.link_states) == (["valve_detected", "valve_restored"], {})
+        assert (kinds(watched), watched.runner.model.faults.link_states) == (["valve_detected", "valve_restored"], {})
 
 
 def test_what_is_not_a_leak_is_not_reported(tmp_path):
@@ -130,7 +130,7 @@ def test_with_one_logger_only_the_district_is_named_and_a_second_is_advised(tmp_
     ("line", "key"),
     [
         ('levels = { tower = "level" }', "model.levels.tower"),
-        ('pumps = { booster = "booster" }', "model.pumps.booster"),
+        ('pumps = { booster = "booster" }\nflows = { booster = "lifted" }', "model.pumps.booster"),
     ],
 )
 def test_it_pauses_and_says_why_if_a_tank_or_a_pump_is_not_measured(tmp_path, line, key):
@@ -155,7 +155,11 @@ def test_an_operator_can_mark_it(tmp_path):
         mark(watched, "false")
         watched.restart()
         (leak,) = watched.run_until(2.4).report.leaks
-        assert (leak.state, watched.runner.model.leak_flows, list(leak_conditions(watched.report))) == ("false", {}, [])
+        assert (leak.state, watched.runner.model.faults.leak_flows, list(leak_conditions(watched.report))) == (
+            "false",
+            {},
+            [],
+        )
 
         mark(watched, "repaired")  # but it runs on
         with pytest.raises(InputError, match="closed"):
@@ -174,7 +178,7 @@ def test_a_leak_outlives_a_change_of_the_network_file(tmp_path):
         )
         (after,) = watched.run_until(2.3).report.leaks
         assert (after.id, after.state, after.started_at) == (before.id, before.state, before.started_at)
-        assert sum(watched.runner.model.leak_flows.values()) == pytest.approx(watched.town.flows[0], rel=0.25)
+        assert sum(watched.runner.model.faults.leak_flows.values()) == pytest.approx(watched.town.flows[0], rel=0.25)
 
 
 @pytest.mark.slow
@@ -244,7 +248,7 @@ def test_a_report_that_the_readings_disprove_is_withdrawn(tmp_path):
         watched.run_until(1.9).store.state.save("leaks", "", other.store.state.load("leaks", ""))
         watched.restart()
         (leak,) = watched.run_until(3.2).report.leaks
-        assert (leak.state, kinds(watched), watched.runner.model.leak_flows) == ("false", ["leak_withdrawn"], {})
+        assert (leak.state, kinds(watched), watched.runner.model.faults.leak_flows) == ("false", ["leak_withdrawn"], {})
 
 
 @pytest.mark.slow

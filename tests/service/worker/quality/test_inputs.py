@@ -2,7 +2,6 @@
 
 import json
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +17,15 @@ from service.results.quality import NodeQuality, QualitySummary
 from service.store.database import Store
 from service.store.latest import Result
 from service.worker.hydraulics.stage import HydraulicsStage
-from service.worker.quality.live_boundaries import LiveBoundaries
 from service.worker.quality.saved_fit import STATE_KEY, SavedFit
 from service.worker.quality.stage import QualityStage
 from service.worker.runner import Runner
+from service.worker.shared import Estimate
 from service.worker.stage import Stage
 from tests.support.epanet_quality import with_sections
 from tests.support.line_station import MONDAY
 from tests.support.quality_networks import DAY, LINE
 from tests.support.quality_station import quality_config, quality_worker
-from tests.support.small_networks import PUMPED_TANK, VALVE_LINE
 
 HOUR = 3600
 STAGES = (HydraulicsStage, QualityStage)
@@ -38,11 +36,13 @@ class FarDemandDoubled(Stage):
     """Stands for the hydraulics stage, with an estimate that no meter shows."""
 
     name = "hydraulics"
+    writes = Estimate
 
     def run(self, context):
         outflows = np.zeros(len(self.model.network.node_ids))
         outflows[self.model.network.node("far")] = 0.005
-        self.model.boundaries = Boundaries(context.history.model_time(context.now), outflows=outflows)
+        boundaries = Boundaries(context.history.model_time(context.now), outflows=outflows)
+        self.share(Estimate(context.now, None, boundaries, None, None, None))
 
 
 def test_the_water_moves_with_the_estimated_demands(tmp_path):
@@ -60,16 +60,6 @@ def test_demand_keeps_its_last_scale_through_a_gap_in_the_inflow(tmp_path):
         assert worker.at("far", "age_h") == pytest.approx(6, rel=0.01)
 
 
-def test_heads_and_valves_are_held_through_a_gap_and_levels_and_pumps_are_not():
-    for text, measured, held in (
-        (VALVE_LINE, Boundaries(heads={4: 90.0}, settings={3: 40.0}), Boundaries(heads={4: 90.0}, settings={3: 40.0})),
-        (PUMPED_TANK, Boundaries(levels={3: 2.5}, settings={2: 1.0}), Boundaries()),
-    ):
-        boundaries = LiveBoundaries(Network.parse(text), interval=300)
-        assert boundaries.completed(0, measured, 1.0) == measured
-        assert boundaries.completed(DAY, Boundaries(DAY), 1.0) == replace(held, time=DAY)
-
-
 def test_a_fit_that_the_first_release_stored_is_taken_up(tmp_path):
     """That release wrote this state, for this configuration and a rate of 8 a day."""
     stored = json.loads(Path(__file__).with_name("state-0.1.json").read_text())
@@ -82,7 +72,7 @@ def test_a_fit_that_the_first_release_stored_is_taken_up(tmp_path):
         worker.add_samples("dose", [(MONDAY, 1.0)])
         worker.runner.run(MONDAY)
         assert worker.at("far", "chlorine_mg_l") == pytest.approx(1 / np.e, rel=0.01)
-    again = SavedFit.from_stored(stored["state"]).to_stored()
+    again = SavedFit.model_validate(stored["state"]).model_dump(mode="json")
     assert (again["law"], again["rates"]) == (stored["state"]["law"], stored["state"]["rates"])
 
 

@@ -17,7 +17,7 @@ const DOUBTS = {
   solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
   missing_tags: t("Some measurements are missing, and earlier values stand in for them."),
   inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),
-  impossible_value: t("A level, speed or setting reads what cannot be so, and is not used. Check its tag."),
+  impossible_value: t("A tag reads what cannot be so, and is not used. Check its unit and its instrument."),
   implausible: t("Some sensors have never read anything like the model, and are not used. Check their tags' units."),
   misfit: null,
   simulated_levels: null,

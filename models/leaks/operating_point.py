@@ -11,8 +11,9 @@ from models.leaks.areas import Areas
 from models.leaks.bins import Bin
 from models.leaks.faults import Fault, Kind
 from models.leaks.noise import noise_shapes
-from models.leaks.reference import USE, Load, ReferenceModel, Slopes, Solved
+from models.leaks.reference import USE, Load, ReferenceModel, Solved, ValueSlopes
 from models.network import Network
+from models.observation.switching import switching_push
 
 LEAK_EXPONENT = 0.5  # of pressure: an orifice's. The fit allows for a crack's, which is higher
 _BACKGROUND_EXPONENT = 1.15  # of the many small leaks together
@@ -21,24 +22,23 @@ _LEAST_DEMAND = 1e-12  # m³/s, so that an area without any has a mean pressure
 _ROUGH_TOLERANCE = 0.02  # relative, in matching the inflow where the slopes make up the rest
 _LOSS_EXPONENT = 1.6  # of a leak's flow, in the head loss that it causes; 1.85 if nothing else flowed
 _LEAST_DRIVING_PRESSURE = 3.0  # m; under this the model's own error would set a leak's flow
-_OPENING_VELOCITY = 0.1  # m/s for 1 m of head, as the first-order flow of a link that is opened
 _DEVICE_ERROR = 0.4  # of the flow through a pump or a valve, for the error that 1 is in a pipe's log resistance
 
 
 @dataclass(frozen=True, eq=False)
-class Linearisation:
+class OperatingPoint:
     bin: Bin
     model: ReferenceModel
     areas: Areas
     leaks: Floats  # by node, as solved
     valves: Mapping[int, bool]
     solved: Solved
-    slopes: Slopes
+    slopes: ValueSlopes
 
     @classmethod
     def solve(
         cls, bin: Bin, model: ReferenceModel, areas: Areas, leaks: Floats, valves: Mapping[int, bool]
-    ) -> "Linearisation":
+    ) -> "OperatingPoint":
         solved = model.solve(bin.load, leaks, valves)
         slopes = model.slopes(bin.load, solved, np.flatnonzero(leaks))
         return cls(bin, model, areas, leaks, valves, solved, slopes)
@@ -130,35 +130,25 @@ class Linearisation:
             by_neighbourhood=self.areas.neighbourhoods.T @ self.by_area,
             by_district=self.areas.districts.T @ self.by_area,
             by_use=self.slopes.by_use[None] * self.solved.values[USE],
-            by_boundary=self.slopes.by_error[self.model.sensors.count - 1 :],
+            by_boundary=self.slopes.by_error[self.model.value_count - 1 :],
             use=self.bin.usual_use,
         )
 
     def by_leak(self, pipes: Indexes, positions: Floats) -> Floats:
         """A row for each, per m³/s."""
-        first, second = self.model.link_junctions[:, pipes]
+        first, second = self.model.network.link_junctions[:, pipes]
         by_outflow, share = self.slopes.by_outflow, positions[:, None]
         return np.asarray(by_outflow[first] * (1 - share) + by_outflow[second] * share)
 
     def by_switching(self, links: Indexes) -> Floats:
         """The direction in which each link's closing, or opening, moves the values. Its length is too short by a factor
         that depends on the other ways round."""
-        solution, drop = self.solved.solution, self.head_drop[links]
-        area = np.pi / 4 * self.model.network.diameter[links] ** 2
-        if_opened = _OPENING_VELOCITY * area * np.sign(drop) * np.sqrt(np.abs(drop))
-        push = np.where(solution.status[links] > 0, -solution.flow[links], if_opened)
+        push = switching_push(self.model.network, self.solved.solution)[links]
         return np.asarray(self.slopes.by_push[links] * push[:, None])
 
 
-def _junctions_of(network: Network, pipe: int) -> tuple[int, int]:
-    """A leak is shared between these. A pipe to a tank or a reservoir has only one."""
-    start, end = int(network.start[pipe]), int(network.end[pipe])
-    is_junction = network.is_junction
-    return start if is_junction[start] else end, end if is_junction[end] else start
-
-
 def add_leak(network: Network, outflows: Floats, pipe: int, position: float, flow: float) -> None:
-    first, second = _junctions_of(network, pipe)
+    first, second = network.link_junctions[:, pipe]
     outflows[first] += flow * (1 - position)
     outflows[second] += flow * position
 
@@ -169,7 +159,8 @@ def driving_pressure(network: Network, head: Floats, leak: Fault, drawdown: floa
     The hole and the pipes to it both lose head as about the square of the flow, so the flow follows the root of this.
     The pressure that is left at a large burst is too near zero to be of use.
     """
-    at_first, at_second = (float(head[node] - network.elevation[node]) for node in _junctions_of(network, leak.place))
+    ends = network.link_junctions[:, leak.place]
+    at_first, at_second = map(float, head[ends] - network.elevation[ends])
     return max(at_first * (1 - leak.position) + at_second * leak.position + drawdown, _LEAST_DRIVING_PRESSURE)
 
 

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
+from models.clock import HOUR
 from models.driven.boundaries import Boundaries, DrivenProject
 from models.hydraulics import continue_when_unbalanced
-from models.leaks.reference import HOUR, Sensors
+from models.observation.sensors import Sensor, SensorKind, Sensors
+from service.worker.inputs.gaps import Gaps
 from service.worker.inputs.history import History
 from service.worker.stage import LiveModel
 
@@ -15,19 +17,19 @@ _SHORT_STEP = 300.0  # s between moments, where the model runs at least that oft
 _LONG_STEP = 900.0  # s, otherwise
 
 
-class Readings:
+class Moments:
     def __init__(self, model: LiveModel) -> None:
         settings, network = model.settings, model.original
         self._model = model
         self.tags = [str(tag) for tag in (*settings.pressures.values(), *settings.flows.values())]
-        self.sensors = Sensors(
-            nodes=np.array([network.node(name) for name in settings.pressures], np.intp),
-            links=np.array([network.link(name) for name in settings.flows], np.intp),
-            tanks=np.array([network.node(name) for name in settings.levels], np.intp),
-        )
-        self.measured_links = [network.link(name) for name in (*settings.valves, *settings.pumps, *settings.statuses)]
+        # The stored hours have the sensors in the order of the configuration.
+        items = [Sensor(SensorKind.HEAD, network.node(name)) for name in settings.pressures]
+        items += [Sensor(SensorKind.FLOW, network.link(name)) for name in settings.flows]
+        items += [Sensor(SensorKind.STORAGE, network.node(name)) for name in settings.levels]
+        self.sensors = Sensors(network, items)
+        self.measured_links = model.measurements.measured_links
         self.step = _SHORT_STEP if max(settings.interval, model.config.cycle) <= _SHORT_STEP else _LONG_STEP
-        self.late = [number for number, tag in enumerate(self.tags) if model.config.tags[tag].pushed]
+        self.pushed = [number for number, tag in enumerate(self.tags) if model.config.tags[tag].pushed]
         self._freshness = max(self.step, model.config.cycle)
         self._carrier: DrivenProject | None = None
         self._carried_to = 0.0
@@ -37,27 +39,27 @@ class Readings:
             self._carrier.project.close()
 
     def first_time(self, history: History) -> float:
-        """Of the samples that are stored as they were read; infinite if there is none."""
-        return min(history.store.samples.oldest(tag, 0) for tag in (*self.tags, *self._model.settings.inflow))
+        return history.first_time([*self.tags, *self._model.settings.inflow])
+
+    def missing_tags(self, history: History, time: float) -> list[str]:
+        return self._model.measurements.driving(history, time, Gaps.LEAVE).missing_tags
 
     def at(self, history: History, time: float) -> tuple[Boundaries, Floats] | None:
-        """None where a boundary is missing: the file's value in its place would look like a burst."""
+        """Gives None where a boundary is missing: the file's value in its place would look like a burst."""
+        driving = self._model.measurements.driving(history, time, Gaps.LEAVE)
         has_inflow = all(np.isfinite(self._fresh(history, tag, time)) for tag in self._model.settings.inflow)
-        if not has_inflow or history.missing_boundaries(time):
+        if not has_inflow or driving.missing_tags or not driving.boundaries.links.issuperset(self.measured_links):
             return None
-        readings = np.array([self._trusted(history, tag, time) for tag in self.tags])
-        readings[self.late] = np.nan  # those are taken by whole hours, once they are in
-        return self._completed(history.boundaries(time), time), readings
+        readings = np.array([self._fresh(history, tag, time) for tag in self.tags])
+        readings[self.pushed] = np.nan  # those are taken by whole hours, once they are in
+        return self._completed(driving.boundaries, time), readings
 
-    def hourly_mean(self, history: History, sensor: int, start: float) -> float | None:
-        """None until a later sample shows that the hour is complete."""
-        times, values = history.series(self.tags[sensor], start, start + 3 * HOUR)
-        is_within = times < start + HOUR
-        return float(values[is_within].mean()) if is_within.any() and not is_within.all() else None
-
-    def _trusted(self, history: History, tag: str, time: float) -> float:
-        """NaN too while a zone's controller has the sensor as failed."""
-        return np.nan if self._model.failures.covers([tag], time) else self._fresh(history, tag, time)
+    def hourly_means(self, history: History, sensor: int, start: float) -> dict[float, float]:
+        """Gives a pushed sensor's mean by the start of each hour from `start`, if a later sample shows it complete."""
+        times, values = history.series(self.tags[sensor], start, history.now)
+        hours, rows = np.unique(times // HOUR * HOUR, return_inverse=True)
+        means = np.bincount(rows, values) / np.bincount(rows)
+        return dict(zip(hours[:-1].tolist(), means[:-1].tolist(), strict=True))
 
     def _fresh(self, history: History, tag: str, time: float) -> float:
         """A sample from an earlier moment would be compared with the model under another demand."""
