@@ -1,7 +1,7 @@
 """The guard: the bounds on an end point's request. It keeps no state, and knows nothing of how a request was found.
 
-Without evidence, the outlet stays between a little under what the zone has long needed and a little over the fallback.
-Evidence is a recent end pressure from a sensor that answers the valve. Every pressure here is at the outlet, in m.
+The outlet stays between a little under the lowest need that the evidence supports, and a little over the highest need
+or the fallback. A need is the outlet pressure that holds the present target. All pressures are at the outlet, in m.
 """
 
 import math
@@ -10,13 +10,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 ABOVE_FALLBACK = 2.0  # m that need no evidence: room for a visible step, and within what the mains are used to
-BELOW_USUAL = 1.5  # m that need no evidence: half of what raises the low-pressure alarm
-FIRST_STEP = 2.5  # m under the outlet as it was found, until the sensor has answered once
-FIRST_REPORT = 6.0  # m over the fallback that one low report of a logger may get, since the next is far off
-HEADROOM = 1.0  # m over a need that has been shown, for the noise of a sample
-PROVEN_HEADROOM = 2.0  # m over one that comes of a proven change, such as a closed main
-WIDE_HEADROOM = 3.0  # m over one that is well above the fallback, for the margin and for what comes before the next
-MOST_GROWTH = 4.0  # m that a rising flow may add to such a need between two samples
+ABOVE_NEED = 2.5  # m; the end can answer a rise of this size, and so prove that it needs more
+BELOW_NEED = 1.5  # m; this is half of the shortfall that raises the low-pressure alarm
 
 
 class Trust(StrEnum):
@@ -60,39 +55,28 @@ class GuardAction(NamedTuple):
 
 @dataclass(slots=True)
 class Evidence:
-    """A need is the outlet pressure that holds the present target. None is unknown."""
-
     fallback: float  # raised by as much as the target is
     trust: Trust
-    found_at: float | None = None  # the outlet before Farpoint took it over
-    usual_need: float | None = None  # by the curve of the last week, at the present flow
-    least_need: float | None = None  # by the lowest curve that has been seen with a sound zero
-    peak_need: float | None = None  # by the proven curve, at no more than the zone's usual peak flow
-    measured_need: float | None = None  # by the last sample that was believed, if that is recent
-    shown_need: float | None = None  # the part of that which may lift the ceiling
-    is_change_proven: bool = False  # the sensor has answered since the head loss rose above the usual
-    growth: float = 0.0  # what the flow's rise since that sample would add
-    reported_need: float | None = None  # by a logger's first low report, which nothing bears out yet
-    test: Level | None = None
+    lowest_need: float | None = None  # None if nothing is known
+    highest_need: float | None = None
+    has_recent_sample: bool = False
     are_mains_filling: bool = False
+    test: Level | None = None
 
 
 def guard(requested: float, evidence: Evidence) -> tuple[float, GuardAction | None]:
-    """The nearest pressure that is safe, and the bound that holds it there."""
+    """Returns the nearest pressure that is safe, and the bound that holds it there."""
     if not math.isfinite(requested):
         requested = evidence.fallback
     lowest, highest = bounds(evidence)
-    if requested > highest.pressure:
-        level = highest
-    elif requested < lowest.pressure:
-        level = lowest
-    else:
+    if lowest.pressure <= requested <= highest.pressure:
         return requested, None
+    level = highest if requested > highest.pressure else lowest
     return level.pressure, GuardAction(level.bound, level.reason, requested=requested, allowed=level.pressure)
 
 
 def bounds(evidence: Evidence) -> tuple[Level, Level]:
-    """The floor and the ceiling. A step test moves one of them inwards, and never past the other."""
+    """Returns the floor and the ceiling. A step test moves one of them inwards, and never past the other."""
     lowest, highest, test = floor(evidence), ceiling(evidence), evidence.test
     if test is not None and lowest.pressure < test.pressure:
         if test.bound is Bound.FLOOR:
@@ -103,41 +87,26 @@ def bounds(evidence: Evidence) -> tuple[Level, Level]:
 
 
 def ceiling(evidence: Evidence) -> Level:
+    """Empty mains must not be rammed. Otherwise there is always room to rise, over the fallback and over the need."""
     if evidence.are_mains_filling:
         return Level(Bound.CEILING, evidence.fallback, Reason.MAINS_FILLING)
-    free = evidence.fallback + ABOVE_FALLBACK
-    highest = free
-    if evidence.peak_need is not None:
-        highest = max(highest, evidence.peak_need + HEADROOM)
-    if evidence.trust in (Trust.ANSWERS, Trust.DOUBTED) and (shown := evidence.shown_need) is not None:
-        highest = max(highest, shown + HEADROOM)
-        grown = shown + min(evidence.growth, MOST_GROWTH)
-        if shown > free:
-            highest = max(highest, grown + WIDE_HEADROOM)
-        elif evidence.is_change_proven:
-            highest = max(highest, grown + PROVEN_HEADROOM)
-    if evidence.trust is Trust.DOUBTED and evidence.reported_need is not None:
-        highest = max(highest, min(evidence.reported_need, evidence.fallback + FIRST_REPORT))
-    return Level(Bound.CEILING, highest, _reason(evidence))
+    highest = evidence.fallback + ABOVE_FALLBACK
+    if evidence.highest_need is not None:
+        highest = max(highest, evidence.highest_need + ABOVE_NEED)
+    return Level(Bound.CEILING, highest, _reason(evidence, otherwise=Reason.NOT_SHOWN))
 
 
 def floor(evidence: Evidence) -> Level:
-    reason = _reason(evidence)
-    if evidence.trust is Trust.UNPROVEN:
-        found_at = evidence.fallback if evidence.found_at is None else evidence.found_at
-        return Level(Bound.FLOOR, min(found_at, evidence.fallback) - FIRST_STEP, reason)
-    need = evidence.fallback if evidence.usual_need is None else evidence.usual_need
-    if evidence.trust is Trust.ANSWERS and evidence.measured_need is not None:
-        lower = min(need, evidence.measured_need + evidence.growth)
-        if evidence.least_need is not None and lower < min(need, evidence.least_need):
-            lower, reason = min(need, evidence.least_need), Reason.ZERO_UNCHECKED
-        need = lower
-    return Level(Bound.FLOOR, min(need, evidence.fallback) - BELOW_USUAL, reason)
+    """The floor is never over the fallback, and a distrusted sensor puts it there."""
+    if evidence.trust is Trust.DISTRUSTED:
+        return Level(Bound.FLOOR, evidence.fallback, Reason.SENSOR_DISTRUSTED)
+    need = evidence.fallback if evidence.lowest_need is None else min(evidence.lowest_need, evidence.fallback)
+    return Level(Bound.FLOOR, need - BELOW_NEED, _reason(evidence, otherwise=Reason.ZERO_UNCHECKED))
 
 
-def _reason(evidence: Evidence) -> Reason:
+def _reason(evidence: Evidence, *, otherwise: Reason) -> Reason:
     if evidence.trust is Trust.DISTRUSTED:
         return Reason.SENSOR_DISTRUSTED
     if evidence.trust is not Trust.ANSWERS:
         return Reason.AWAITING_ANSWER
-    return Reason.NO_RECENT_SAMPLE if evidence.measured_need is None else Reason.NOT_SHOWN
+    return otherwise if evidence.has_recent_sample else Reason.NO_RECENT_SAMPLE

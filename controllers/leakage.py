@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.night import NIGHT_END, NIGHT_START, is_night
+from controllers.night import LEAST_NIGHT, is_night
 from controllers.settings import DAY, HOUR
 
 Floats = NDArray[np.float64]
 
 _WEEKEND_STARTS = 5 * DAY  # s from Monday's midnight
-_LEAST_COVER = 0.6  # of the night, that must have readings
+_LEAST_COVER = 0.6  # of a day must have readings, for its means to count
 _LONGEST_STEP = HOUR  # s; nothing is claimed for a gap
 _MOST_NIGHTS = 180
 _FEWEST_NIGHTS = 10
@@ -117,7 +117,7 @@ class LeakageEstimator:
     def _end_night(self, *, is_weekend: bool) -> None:
         night, day = self._night, self._day
         self._night, self._day = _Mean(), _Mean()
-        if night.seconds >= _LEAST_COVER * (NIGHT_END - NIGHT_START):
+        if night.seconds >= LEAST_NIGHT:
             whole_day = day.means() if day.seconds >= _LEAST_COVER * DAY else [0.0, 0.0]
             row = [self._clock / DAY, float(is_weekend), *night.means(), *whole_day]
             self._nights = [*self._nights, row][-_MOST_NIGHTS:]

@@ -1,5 +1,6 @@
 """What the stages of one step hand to each other. SI units; times are on the controller's own clock."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
@@ -10,7 +11,7 @@ class Loop(Enum):
 
     OPEN = auto()  # in shadow or manual mode, or on a record
     CLOSED = auto()
-    STUCK = auto()  # the outlet has followed before, and does not now
+    STUCK = auto()  # the outlet has stayed well off its setpoint
 
 
 @dataclass(slots=True)
@@ -28,12 +29,23 @@ class Moment:
     draw_started: float
     outlet: float | None
     is_fresh: bool  # flow and outlet were both measured just now
+    is_trickle: bool  # next to nothing flows
     is_valve_shut: bool  # something else holds the zone's pressure up
     are_mains_filling: bool
     loop: Loop
     asked: float | None  # the outlet pressure that the last setpoint asked for
     valve_lag: float  # m by which the outlet is under that, if it is less than a metre
     outlet_excess: float  # m by which it reads over that, beyond what a sound valve may
+    were_readings_false: bool  # the last flows have just turned out to be pulses, or the outlet's unit to be wrong
+
+
+class FlowRange(NamedTuple):
+    """The flows that would explain a recent end pressure. By default, any would."""
+
+    low: float = 0.0
+    middle: float = 0.0
+    high: float = math.inf
+    is_of_this_step: bool = False
 
 
 class Observation(NamedTuple):

@@ -7,6 +7,7 @@ from controllers.settings import DAY, HOUR
 
 NIGHT_START = 2 * HOUR  # s after midnight
 NIGHT_END = 5 * HOUR  # s after midnight
+LEAST_NIGHT = 0.6 * (NIGHT_END - NIGHT_START)  # s that must have readings, for a night to count
 
 
 def is_night(clock_second: float) -> bool:

@@ -10,6 +10,7 @@ DAY = 86400.0  # s
 WEEK = 7 * DAY
 
 SPARSE_INTERVAL = 150.0  # s between samples, beyond which waiting for a second one would cost a hydrant too long
+SHORT_BY = 2.0  # m under its target, at which an end point is plainly short of pressure
 
 
 class Law(StrEnum):
@@ -96,6 +97,14 @@ class ZoneSettings:
     counts_from_outlet: bool = False  # savings are counted from the measured outlet in every mode, as for a record
     leakage: LeakageAssumption = LeakageAssumption()
 
+    @property
+    def is_verbatim(self) -> bool:
+        """The published law runs as printed: it takes each reading as it comes, with no trim, margin or floor."""
+        return self.law is Law.PUBLISHED
+
     def load(self, flow: float) -> float:
         """The power of the flow to which friction is proportional."""
         return math.pow(flow, self.exponent)
+
+    def flow(self, load: float) -> float:
+        return math.pow(load, 1 / self.exponent)

@@ -16,6 +16,16 @@ class EndSample(NamedTuple):
     deviation: float | None = None  # of a modelled pressure
 
 
+class InletNeed(NamedTuple):
+    """What a zone asks of the zone that feeds it."""
+
+    pressure: float  # at its inlet
+    boost: float  # m more, because its outlet has been falling short
+    inlet: float | None  # as measured, if that is believed
+    over_fallback: float  # m by which it wants more than its own fallback
+    rise: float = 0.0  # its elevation above the feeding zone's outlet
+
+
 @dataclass(slots=True)
 class Readings:
     """The sequences follow the order of the settings' meters, valves and end points."""
@@ -32,6 +42,7 @@ class Readings:
     is_live: bool = True  # the PLC is connected, and its heartbeat moves
     was_obeyed: bool = True  # the last setpoint reached the PLC
     batches: Sequence[Sequence[EndSample]] = ()  # of each end point: pushed samples with their ages, in any order
+    fed_zones: Sequence[InletNeed] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,10 +81,12 @@ class Fault(StrEnum):
     INLET_SENSOR = "inlet_sensor_failed"
     NOTHING_LEARNED = "nothing_learned"
     VALVE = "valve_not_following"  # m of outlet pressure over the setpoint
+    VALVE_WORN = "valve_worn"  # m that the trim has to make up
     UNREACHABLE = "target_unreachable"  # m by which the setpoint falls short
     FLOW_STEP = "flow_step"  # m³/s
     RESISTANCE_STEP = "resistance_step"  # new over old
     NIGHT_FLOW = "night_flow_rising"  # m³/s over the usual
+    NIGHT_LOSS = "night_loss_high"  # m of head loss over the zero first learned
     SUPPLY_LOST = "supply_lost"
     PRESSURE_DIPS = "pressure_dips"  # m, the lowest pressure of the recent ones
 
@@ -93,6 +106,7 @@ class Limit(StrEnum):
     MAX_RISE = "max_rise"
     MAX_FALL = "max_fall"
     GUARD = "guard"
+    FED_ZONE = "fed_zone"  # a zone that this one feeds needs more than its own end points do
 
 
 @dataclass(slots=True)
@@ -103,6 +117,8 @@ class EndPointState:
     pressure: float | None  # the last believable sample, unless its transmitter has failed
     sample_age: float | None
     is_new: bool  # whether that sample came in this step
+    is_seen: bool = False  # a recent sample was believed
+    reading: float | None = None  # its present value, believed or not, so that no suspicion can hide a low pressure
     predicted: float | None = None  # from this step's flow and outlet pressure, before its own sample was seen
     errors: Sequence[float] = ()  # of this step's samples: each one's pressure less the prediction for its time
     friction: float | None = None  # the head loss planned for
@@ -136,7 +152,7 @@ class Decision:
     wanted: float  # after the guard, and before the limits
     limit: Limit | None
     guard: GuardAction | None
-    trim: float  # added for a valve that holds its pressure off the setpoint
+    trim: float  # added for a valve that holds its outlet off its setpoint
     end_points: list[EndPointState]
     governing: EndPointState
     flow: float | None  # as measured
@@ -147,6 +163,7 @@ class Decision:
     leakage_saved: float | None  # m³/s
     findings: list[Finding]
     leakage: MeasuredLeakage | Unknown = Unknown.TOO_FEW_NIGHTS
+    inlet_need: InletNeed | None = None
 
     @property
     def setpoint(self) -> float:

@@ -1,7 +1,7 @@
 """The stored form of what a controller has learned.
 
-Each class writes its keys out in `state` and `restore`. A key may be added, but never dropped or given another meaning,
-and `restore` must do without a key that an earlier release did not write.
+Each class writes its keys out in `state` and `restore`. A key is never given another meaning, and `restore` must read
+what every earlier release wrote.
 """
 
 import base64
@@ -14,8 +14,8 @@ import numpy as np
 State = dict[str, Any]  # fit for JSON
 
 TIME_STEP = 0.01  # s, to which a packed time is rounded
-FLOW_STEP = 1e-7  # m³/s, likewise
-PRESSURE_STEP = 0.001  # m, likewise
+FLOW_STEP = 1e-7  # m³/s, to which a packed flow is rounded
+PRESSURE_STEP = 0.001  # m, to which a packed pressure is rounded
 
 
 def pack(values: Sequence[float], step: float) -> str:

@@ -1,4 +1,4 @@
-"""Sudden draws, such as a hydrant or a tank that fills: how much of the flow they are, and what they cost an end point.
+"""Jumps in the flow, and the draws that they start, such as a hydrant or a tank that fills.
 
 Flow that comes all at once goes to one place, so it says nothing about the resistance. Near the inlet it adds almost no
 head loss, and beside the end point far more than the curve would say.
@@ -9,16 +9,17 @@ import math
 from controllers.settings import HOUR
 from controllers.stored import State
 
+QUIET_FLOW = 0.2  # of the peak; a flow's noise is taken as proportional to the flow plus this
+
 _LEVEL_MEMORY = 300.0  # s; long against a valve being opened, and short against the morning rise
 _SETTLING_MEMORY = 60.0  # s, while the flow is still on its way
 _SETTLED_AFTER = 150.0  # s without a further move
 _LONGEST_OPENING = 1500.0  # s; what takes longer is the zone's own demand
-_LEAST_DRAW = 0.1  # of the peak flow
-_DEVIATIONS = 6.0  # times the mean distance of the flow from its level
-_STILL_MOVING = 0.3  # of the least draw
-_QUIET_FLOW = 0.2  # of the peak; scatter is taken as proportional to the flow plus this
+_LEAST_JUMP = 0.1  # of the peak flow
+_DEVIATIONS = 6.0  # times the flow's mean distance from its level, which a jump must pass too
+_STILL_MOVING = 0.3  # of the least jump
 _SCATTER_SAMPLES = 200
-_ENDED = 0.3  # of its largest size
+_ENDED = 0.3  # of its largest size, under which a draw has ended
 _LONGEST_DRAW = 8 * HOUR  # after which it is the zone's flow
 
 _LEAST_EFFECT = 0.2  # m that a draw is taken to add by the curve, so that a share of it can be formed
@@ -30,14 +31,16 @@ _REMEMBERED_DRAWS = 6
 
 
 class DrawDetector:
+    """It is the one judge of what counts as a jump in the flow."""
+
     def __init__(self) -> None:
         self.size = 0.0  # m³/s
         self.started = -math.inf  # the last time that the flow stepped
         self._level: float | None = None
         self._scatter = 0.02  # relative
         self._samples = 0
-        self._flow_before = 0.0  # the last step
-        self._size_before = 0.0
+        self._last = 0.0
+        self._base = 0.0  # the flow without the draw, as it was when the flow last stepped
         self._largest = 0.0
         self._settles_at = -math.inf
         self._is_ramp = False  # the flow has been on the move for too long to be a draw
@@ -53,37 +56,38 @@ class DrawDetector:
         self._level = None
         self._end()
 
+    def is_jump(self, flow: float, peak: float) -> bool:
+        """Tells whether a sample is further from the last one than this zone's flow goes by itself."""
+        return self._level is not None and abs(flow - self._last) > self._least_jump(self._level, peak)
+
     def take(self, now: float, interval: float, flow: float, peak: float) -> None:
-        if self._level is None:
-            self._level = flow
-        scale = self._level + _QUIET_FLOW * peak
-        least = max(_LEAST_DRAW * peak, _DEVIATIONS * self._scatter * scale)
-        distance = abs(flow - self._level)
+        """A draw opens when the flow leaves its level by a jump. Its size follows the flow until that has settled."""
+        level = flow if self._level is None else self._level
+        least, distance = self._least_jump(level, peak), abs(flow - level)
+        is_moving = distance > _STILL_MOVING * least
         if now < self._settles_at and now - self.started > _LONGEST_OPENING:
             self._is_ramp, self._settles_at = True, now
             self._end()
-        self._is_ramp &= distance > _STILL_MOVING * least
-        if now >= self._settles_at and distance > least and not self._is_ramp:
-            self.started = now
-            self._flow_before, self._size_before = self._level, self.size
-        if now < self._settles_at or self.started == now:
-            if distance > _STILL_MOVING * least:
-                self._settles_at = now + _SETTLED_AFTER
-            self.size = max(self._size_before + flow - self._flow_before, 0.0)
+        self._is_ramp &= is_moving
+        opens = now >= self._settles_at and distance > least and not self._is_ramp
+        if opens:
+            self.started, self._base = now, level - self.size
+        is_settling = opens or now < self._settles_at
+        if is_settling:
+            self._settles_at = now + _SETTLED_AFTER if is_moving else self._settles_at
+            self.size = max(flow - self._base, 0.0)
             self._largest = max(self._largest, self.size)
-            self._level += -math.expm1(-interval / _SETTLING_MEMORY) * (flow - self._level)
-        else:
-            self._level += -math.expm1(-interval / _LEVEL_MEMORY) * (flow - self._level)
-        if scale > 0:
+        memory = _SETTLING_MEMORY if is_settling else _LEVEL_MEMORY
+        self._level, self._last = level - math.expm1(-interval / memory) * (flow - level), flow
+        if scale := level + QUIET_FLOW * peak:
             self._samples = min(self._samples + 1, _SCATTER_SAMPLES)
             self._scatter += (min(distance / scale, 3 * self._scatter + 0.002) - self._scatter) / (self._samples + 3)
-        if self.size and self._has_ended(now, flow):
+        # It ends at once, or it ebbs away as under a float valve.
+        if min(self.size, flow - self._base) < _ENDED * self._largest or now - self.started > _LONGEST_DRAW:
             self._end()
 
-    def _has_ended(self, now: float, flow: float) -> bool:
-        """At once, or by ebbing away as under a float valve."""
-        left = flow - (self._flow_before - self._size_before)
-        return min(self.size, left) < _ENDED * self._largest or now - self.started > _LONGEST_DRAW
+    def _least_jump(self, level: float, peak: float) -> float:
+        return max(_LEAST_JUMP * peak, _DEVIATIONS * self._scatter * (level + QUIET_FLOW * peak))
 
     def _end(self) -> None:
         self.size = self._largest = 0.0
@@ -117,21 +121,24 @@ class DrawEffect:
         return is_explained
 
     def end(self) -> None:
-        """After a sample with no draw."""
+        """Call it for a sample with no draw."""
         if self._size:
             share = 1.0 if self._share is None else self._share
             self._past = [*self._past, [self._size, share]][-_REMEMBERED_DRAWS:]
         self._share, self._size = None, 0.0
 
-    def share(self, size: float, started: float, *, is_watched: bool) -> float | None:
-        """None where the curve serves. Habit may stand in only if a sample will soon put it right."""
+    def share(self, size: float, started: float, *, is_seen: bool) -> float | None:
+        """Returns the present draw's share, or None if the curve is to be used as it is.
+
+        Before the draw's first sample, two like draws near the inlet give the share, if the end `is_seen`.
+        """
         # A draw beside the end point grows with the pressure that it is given. That step is no new draw.
         is_near_the_end = self._share is not None and self._share > 1
         if self._size and (self._sampled_at >= started or is_near_the_end):
             return self._share
         alike = [share for other, share in self._past if abs(other - size) < _SAME_SIZE * size][-2:]
         is_routine = len(alike) == 2 and max(alike) < _ROUTINE_SHARE
-        return max(alike) if is_routine and is_watched else None
+        return max(alike) if is_routine and is_seen else None
 
     @staticmethod
     def loss(share: float, without: float, by_curve: float) -> float:

@@ -4,6 +4,7 @@ import math
 
 from controllers.estimation.filter_bank import FAST, FilterBank
 from controllers.estimation.flow_tracker import SteadyFlow
+from controllers.moment import Curve
 from controllers.settings import SPARSE_INTERVAL
 from controllers.stored import State
 
@@ -32,6 +33,15 @@ class Estimator:
         self.bank.restore(state["bank"])
         self.samples = state["samples"]
         self.learned_at = state["learned_at"]
+
+    def start_from(self, time: float, curve: Curve, peak: float, deviation: float) -> None:
+        """Gives a new one a curve, whose loss at the peak flow has that deviation. It then counts as settled."""
+        self.bank.seed(time, curve, peak, deviation)
+        self.samples, self.learned_at = _EAGER_SAMPLES + 1, time
+
+    @property
+    def is_settled(self) -> bool:
+        return self.samples > _EAGER_SAMPLES
 
     def predict(self, flow: float, time: float) -> Prediction:
         loss, variance, reach = self.bank.predict(flow, time)

@@ -22,7 +22,7 @@ from controllers.stored import State
 
 Array = NDArray[np.float64]
 
-_HARMONICS = 3  # of the daily rhythm
+_HARMONICS = 3  # of the daily rhythm; the stored state has as many, so it cannot change
 _SIZE = 4 + 2 * _HARMONICS  # states
 FAST = 600.0  # s for which the fast residual persists, as single customers' draws do
 _SLOW = 3 * HOUR  # the slow one, as a district's does
@@ -41,10 +41,10 @@ _RESIDUAL_AT_REST = 0.1  # of its size at peak flow
 _NOISE_AT_REST = 0.3  # of the variance that the flow meter's noise adds at peak flow
 
 _FIRST_LOSS = 40.0  # m, the deviation of the friction at peak flow before any sample: more than any zone loses
-_FIRST_OFFSET = 1.5  # m, likewise: a poor survey
-_FIRST_NOISE = 0.25  # m, likewise: a poor transmitter
+_FIRST_OFFSET = 1.5  # m, the deviation of the offset before any sample: a poor survey
+_FIRST_NOISE = 0.25  # m, the deviation of a sample before any is seen: a poor transmitter
 _SEEDED_FRICTION = 0.05  # relative, the least deviation of a curve that it is started from
-_SEEDED_OFFSET = 0.3  # m, likewise
+_SEEDED_OFFSET = 0.3  # m, the least deviation of such a curve's offset
 _LEAST_NOISE = 0.01**2  # m²
 _MOST_NOISE = 10.0**2  # m²
 _RESISTANCE_DRIFT = 0.02  # relative, in a day
@@ -71,7 +71,7 @@ class FilterBank:
     """Times are on the controller's clock. What it reports is the mix of its members."""
 
     def __init__(self, exponent: float) -> None:
-        self._exponent = exponent
+        self.exponent = exponent
         # A member is its covariance with its states as one more row, so that one operation serves both.
         self._bank = np.zeros((_MEMBERS, _SIZE + 1, _SIZE))
         self._noises = np.full(_MEMBERS, _FIRST_NOISE**2)
@@ -108,7 +108,7 @@ class FilterBank:
     def seed(self, time: float, curve: Curve, peak: float, deviation: float) -> None:
         """Starts a new bank from a curve, whose loss at the peak flow has that deviation."""
         self.follow_peak(peak)
-        friction = min(curve.resistance * math.pow(self._scale, self._exponent), 10 * _FIRST_LOSS)
+        friction = min(curve.resistance * math.pow(self._scale, self.exponent), 10 * _FIRST_LOSS)
         friction_deviation = min(_SEEDED_FRICTION * friction + deviation + _SEEDED_OFFSET, _FIRST_LOSS)
         offset_deviation = min(_SEEDED_OFFSET + deviation, _FIRST_OFFSET)
         self._bank[:, _SIZE, :2] = friction, curve.offset
@@ -119,18 +119,15 @@ class FilterBank:
     @property
     def resistance(self) -> float | None:
         """In m / (m³/s)^a. Unknown until there has been a flow."""
-        return self._peak_loss / self._scale**self._exponent if self._scale else None
+        return self._peak_loss / self._scale**self.exponent if self._scale else None
 
     @property
     def resistance_deviation(self) -> float | None:
-        return math.sqrt(max(self._mixed.item(0), 0.0)) / self._scale**self._exponent if self._scale else None
+        return math.sqrt(max(self._mixed.item(0), 0.0)) / self._scale**self.exponent if self._scale else None
 
     def friction(self, flow: float) -> float:
         """The part of the loss that the resistance accounts for."""
         return self._peak_loss * self._load(flow)
-
-    def friction_by(self, resistance: float, flow: float) -> float:
-        return resistance * math.pow(flow, self._exponent)
 
     def predict(self, flow: float, time: float) -> tuple[float, float, float]:
         """The loss, the variance of the true loss about it, and how much of a residual shows at this flow."""
@@ -156,7 +153,7 @@ class FilterBank:
         """Returns whether the scale has changed."""
         if peak < _LEAST_PEAK or self._scale / _RESCALE_AT < peak < self._scale * _RESCALE_AT:
             return False
-        ratio = min(max(peak / self._scale, 1e-2), 1e2) ** self._exponent if self._scale else 1.0
+        ratio = min(max(peak / self._scale, 1e-2), 1e2) ** self.exponent if self._scale else 1.0
         self._scale, self._anchor = peak, self._anchor / ratio
         self._bank[:, 0, :] *= ratio
         self._bank[:, :, 0] *= ratio
@@ -173,7 +170,7 @@ class FilterBank:
             self._bank[:, 1, 1] += surprise**2 / 4
 
     def widen_noise(self) -> None:
-        """After a sample that was set aside. If many are, it is the noise that has been underrated."""
+        """Call it for a sample that was set aside. If many are, it is the noise that has been underrated."""
         self._noises = np.minimum(self._noises * (1 + _MOST_SURPRISE * self._learning_rate(0.0)), _MOST_NOISE)
         self._mix()
 
@@ -211,16 +208,16 @@ class FilterBank:
         return self._bank.reshape(_MEMBERS, -1)[:, : _SIZE * _SIZE : _SIZE + 1]
 
     def _load(self, flow: float) -> float:
-        return math.pow(flow / self._scale, self._exponent) if flow < 1e3 * self._scale else 0.0
+        """Before any peak is known, and at a flow that no zone can reach, there is no load to learn from."""
+        return math.pow(flow / self._scale, self.exponent) if flow < 1e3 * self._scale else 0.0
 
     def _row(self, load: float, slow: float, fast: float, time: float) -> Array:
-        """How much of each state a sample shows. The harmonics come by the angle-sum rules, which is quicker."""
-        angle, size = time * (math.tau / DAY), self._peak_loss * load
-        cosine, sine = math.cos(angle), math.sin(angle)
-        first, second = size * cosine, size * sine
-        third, fourth = first * cosine - second * sine, 2 * first * sine
-        fifth, sixth = third * cosine - fourth * sine, fourth * cosine + third * sine
-        return np.array((load, 1.0, slow, fast, first, second, third, fourth, fifth, sixth))
+        """Returns how much of each state a sample shows."""
+        row, size = [load, 1.0, slow, fast], self._peak_loss * load
+        for harmonic in range(1, _HARMONICS + 1):
+            angle = harmonic * time * (math.tau / DAY)
+            row += size * math.cos(angle), size * math.sin(angle)
+        return np.array(row)
 
     def _learning_rate(self, elapsed: float) -> float:
         return max(2 / (self.samples + 8), min(max(elapsed / _NOISE_MEMORY, _SLOWEST), _FASTEST))

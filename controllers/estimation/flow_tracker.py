@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from controllers.estimation.draws import QUIET_FLOW
 from controllers.settings import DAY, HOUR, WEEK
 from controllers.stored import State
 
@@ -10,14 +11,11 @@ from controllers.stored import State
 _SMOOTHING = 56.0
 _PEAK_MEMORY = 2 * WEEK  # so that a quiet week does not lose it
 _NOISE_SAMPLES = 100
-_QUIET_FLOW = 0.2  # of the peak; noise is taken as proportional to the flow plus this
-_JUMP_DEVIATIONS = 6.0  # of the noise
-_LEAST_JUMP = 0.08  # of the peak
-_LEAST_STEP = 0.2  # of the peak, to be reported
-_FIRST_DAY_STEP = 0.6  # the same, while the peak and the zone's habits are not yet known
+_SAME_FLOW = 6.0  # times the noise, within which two samples may be of one flow
+_LEAST_STEP = 0.2  # of the peak, that a jump must have to be reported
+_FIRST_DAY_STEP = 0.6  # of the peak; more is needed while the peak and the zone's habits are not yet known
 _USUAL_STEP_ALLOWANCE = 1.5  # times the largest step that is routine
 _STEP_REPORTED_FOR = HOUR
-_GAP = HOUR / 2  # without a sample; the day's own rise and fall over so long is no step
 
 
 class SteadyFlow(NamedTuple):
@@ -34,7 +32,6 @@ class FlowTracker:
         self.mean = 0.0  # over the last day or so
         self.watched = 0.0  # s
         self._last = 0.0
-        self._last_at = 0.0
         self._earlier: float | None = None  # the level before the last sample
         self._jitter = 0.02  # the mean change between samples, relative
         self._samples = 0
@@ -60,22 +57,13 @@ class FlowTracker:
         self.watched = state["watched"]
         self._usual_step = state["usual_step"]
 
-    @property
-    def noise(self) -> float:
-        """About one standard deviation of a sample."""
-        return self._jitter * (self._last + _QUIET_FLOW * self.peak)
-
     def steady(self, flow: float, earlier: float | None = None) -> SteadyFlow:
         """`earlier` is a flow from just before `flow`; by default, the level before this step's."""
-        noise = self._jitter * (flow + _QUIET_FLOW * self.peak)
+        noise = self._jitter * (flow + QUIET_FLOW * self.peak)
         earlier = self._earlier if earlier is None else earlier
-        if earlier is not None and abs(earlier - flow) <= _JUMP_DEVIATIONS * noise:
+        if earlier is not None and abs(earlier - flow) <= _SAME_FLOW * noise:
             return SteadyFlow(earlier, noise)
         return SteadyFlow(flow, noise)
-
-    def is_jump(self, flow: float) -> bool:
-        least = max(_JUMP_DEVIATIONS * self.noise, _LEAST_JUMP * self.peak)
-        return self.level is not None and abs(flow - self._last) > least
 
     def step(self, now: float) -> float | None:
         """The size of a recent step that is unusual for this zone."""
@@ -84,21 +72,18 @@ class FlowTracker:
     def interrupt(self) -> None:
         self.level = None
 
-    def take(self, now: float, interval: float, flow: float, usual_change: float = 0.0) -> None:
+    def take(self, now: float, interval: float, flow: float, *, is_jump: bool, usual_change: float = 0.0) -> None:
         """`usual_change` is how far the flow moves in one cycle at this time of day, as in the morning rise."""
-        is_jump = self.is_jump(flow)
         self._earlier = self.level
         if self.level is not None:
             self._note_change(flow)
-        is_after_gap = now - self._last_at > max(_GAP, 2 * interval)
-        if is_jump and not is_after_gap:
+        if is_jump:
             self._note_step(now, flow - self._last, usual_change)
         if self.level is None or is_jump:
             self.level = flow
         else:
             self.level += -math.expm1(-math.sqrt(60 * interval) / _SMOOTHING) * (flow - self.level)
         self._last = flow
-        self._last_at = now
         self.watched += interval
         self.peak = max(self.level, self.peak * math.exp(-interval / _PEAK_MEMORY))
         weight = min(interval / min(self.watched, DAY), 1.0) if self.watched else 1.0
@@ -106,7 +91,7 @@ class FlowTracker:
         self._usual_step *= math.exp(-interval / WEEK)
 
     def _note_change(self, flow: float) -> None:
-        if size := max(flow, self._last) + _QUIET_FLOW * self.peak:
+        if size := max(flow, self._last) + QUIET_FLOW * self.peak:
             self._samples += 1
             change = min(abs(flow - self._last) / size, 4 * self._jitter + 0.002)
             self._jitter += (change - self._jitter) / min(self._samples + 1, _NOISE_SAMPLES)

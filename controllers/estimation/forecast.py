@@ -6,12 +6,11 @@ from controllers.settings import HOUR, WEEK
 from controllers.stored import State
 
 _DAILY_GAIN = 0.15  # of an hour's error, so that the shape is that of about the last week
-_WEEKLY_GAIN = 0.15  # likewise, of about the last seven weeks
-_LEVEL_GAIN = 0.03  # likewise, of about the last day
+_WEEKLY_GAIN = 0.15  # of an hour's error, so that a weekday's habit is that of about the last seven weeks
+_LEVEL_GAIN = 0.03  # of an hour's error, so that the level is that of about the last day
 _RECENT_GAIN = 0.6  # for what passes, such as a hot afternoon
 _RECENT_LASTS = 5 * HOUR
 _LARGEST_ERROR = 3.0  # mean errors; a burst or a fire must not become part of the shape
-_ERROR_HOURS = 168  # over which the mean error is taken
 _LEAST_COVER = 0.25 * HOUR  # of an hour, for its mean to count
 _HOURS = 168  # in a week
 
@@ -55,21 +54,22 @@ class Forecast:
 
     @property
     def is_ready(self) -> bool:
-        """Once every hour of the day has been seen."""
+        """It is ready once every hour of the day has been seen."""
         return all(self._days_seen)
 
-    def take(self, now: float, week_second: float, interval: float, flow: float) -> float | None:
-        """Returns the mean of an hour that has just ended."""
-        hour, ended = int(week_second // HOUR) % _HOURS, None
+    def take(self, now: float, week_second: float, interval: float, flow: float) -> None:
+        hour = int(week_second // HOUR) % _HOURS
         if hour != self._hour or now - self._last_time > HOUR:
             if self._covered >= _LEAST_COVER:
-                ended = self._volume / self._covered
-                self._learn(self._hour, ended)
+                self._learn(self._hour, self._volume / self._covered)
             self._hour, self._volume, self._covered = hour, 0.0, 0.0
         self._volume += flow * interval
         self._covered += interval
         self._last_time = now
-        return ended
+
+    def hourly_flows(self) -> list[float]:
+        """Returns the mean flow in each hour of a usual day."""
+        return [self._level + flow for flow in self._daily]
 
     def flow(self, time: float, week_second: float) -> float:
         """At `time` on the controller's clock, which is `week_second` on the station's."""
@@ -92,7 +92,7 @@ class Forecast:
         self._recent = faded + _RECENT_GAIN * (error - faded)
         self._learned_at = self._last_time
         bound = _LARGEST_ERROR * self.error if self._days_seen[of_day] > 7 else math.inf
-        self.error += (abs(error) - self.error) / min(max(sum(self._days_seen) - 24, 1), _ERROR_HOURS)
+        self.error += (abs(error) - self.error) / min(max(sum(self._days_seen) - 24, 1), _HOURS)
         error = min(max(error, -bound), bound)
         self._level += _LEVEL_GAIN * error
         self._daily[of_day] += max(_DAILY_GAIN, 1 / self._days_seen[of_day]) * error

@@ -1,7 +1,10 @@
-"""A rise in the lowest hourly flow of each day, which is how a new leak shows."""
+"""A rise in a zone's night flow, which is how a new leak shows."""
 
-from statistics import median
+from collections.abc import Sequence
+from statistics import mean, median
 
+from controllers.night import LEAST_NIGHT, is_night
+from controllers.settings import HOUR
 from controllers.stored import State
 
 _RECENT_NIGHTS = 3  # longer than a weekend
@@ -13,26 +16,32 @@ _RISE_OF_PEAK = 0.02  # which must be passed too, where the night flow is next t
 
 class NightFlow:
     def __init__(self) -> None:
-        self._nights: list[float] = []
-        self._hours: list[float] = []
         self.rise: float | None = None  # m³/s over the usual, while each of the recent nights is clearly above it
+        self._nights: list[float] = []
+        self._volume = 0.0  # of the night in hand
+        self._seconds = 0.0
 
     def state(self) -> State:
-        return {"nights": list(self._nights), "hours": list(self._hours), "rise": self.rise}
+        return {"night_means": list(self._nights), "rise": self.rise}
 
-    def restore(self, state: State) -> None:
-        self._nights = list(state["nights"])
-        self._hours = list(state["hours"])
+    def restore(self, state: State, usual_hours: Sequence[float]) -> None:
+        """Earlier releases kept each day's lowest hour. `usual_hours`, a day's flows, scale those to nights."""
         self.rise = state["rise"]
-
-    def take_hour(self, mean: float, peak: float) -> None:
-        self._hours.append(mean)
-        if len(self._hours) < 24:
+        if "night_means" in state:
+            self._nights = list(state["night_means"])
             return
-        self._nights = [*self._nights, min(self._hours)][-_MOST_EARLIER - _RECENT_NIGHTS :]
-        self._hours = []
-        earlier, recent = self._nights[:-_RECENT_NIGHTS], self._nights[-_RECENT_NIGHTS:]
-        if len(earlier) >= _FEWEST_EARLIER:
-            usual = median(earlier)
-            rise = min(recent) - usual
-            self.rise = rise if rise > max(_RISE * usual, _RISE_OF_PEAK * peak) else None
+        night = mean(flow for hour, flow in enumerate(usual_hours) if is_night(hour * HOUR))
+        self._nights = [lowest + night - min(usual_hours) for lowest in state["nights"]]
+
+    def take(self, week_second: float, interval: float, flow: float, peak: float) -> None:
+        if is_night(week_second):
+            self._volume += flow * interval
+            self._seconds += interval
+            return
+        if self._seconds >= LEAST_NIGHT:
+            self._nights = [*self._nights, self._volume / self._seconds][-_MOST_EARLIER - _RECENT_NIGHTS :]
+            earlier, recent = self._nights[:-_RECENT_NIGHTS], self._nights[-_RECENT_NIGHTS:]
+            if len(earlier) >= _FEWEST_EARLIER:
+                rise = min(recent) - median(earlier)
+                self.rise = rise if rise > max(_RISE * median(earlier), _RISE_OF_PEAK * peak) else None
+        self._volume = self._seconds = 0.0

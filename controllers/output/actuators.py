@@ -4,18 +4,21 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controllers.moment import Moment
 from controllers.output.pumps import PumpStager
 from controllers.output.valve import Valve
 from controllers.sensors.transmitter import believable
 from controllers.settings import ZoneSettings
 from controllers.signals import Limit, Readings, Staging
 
-_PUMP_ALLOWANCE = 1.0  # m; curves are never exact, so pumps are asked for this much more than they are giving
+# The setpoint may pass what the inlet or the pumps' curve seems to allow by this many m. If that reading is false, the
+# outlet then refutes it; a setpoint that stopped at the reading would confirm it.
+_ROOM_TO_REFUTE = 3.0
 
 
 class Output(NamedTuple):
     setpoints: list[float]
-    reachable: float  # what is wanted, within the limits but before the rates
+    reachable: float  # the outlet pressure that is wanted, as far as the limits and the supply can give it
     limit: Limit | None
     staging: Staging | None
 
@@ -39,33 +42,35 @@ class Actuators:
             self.pumps.take_over(now, readings.running_pumps)
 
     def move(
-        self, now: float, interval: float, wanted: float, inlet: float | None, flow: float | None, outlet: float | None
+        self, moment: Moment, interval: float, wanted: float, trim: float, inlet: float | None, flow: float | None
     ) -> Output:
-        reachable, limit = self._within_reach(wanted, inlet, flow, outlet)
-        rate_limits = [valve.move(reachable, interval) for valve in self.valves]
+        """`wanted` is an outlet pressure, to which the trim is added."""
+        zone, limit = self._zone, None
+        wanted = wanted if math.isfinite(wanted) else zone.fallback
+        most = self._most_to_be_had(inlet, flow, moment.outlet)
+        if wanted > most:
+            limit = Limit.PUMPS if self.pumps else Limit.INLET
+        setpoint = min(wanted, most + _ROOM_TO_REFUTE) + trim
+        if not zone.minimum <= setpoint <= zone.maximum:
+            limit = Limit.MAXIMUM if setpoint > zone.maximum else Limit.MINIMUM
+        rate_limits = [valve.move(min(max(setpoint, zone.minimum), zone.maximum), interval) for valve in self.valves]
         setpoints = [valve.setpoint or 0.0 for valve in self.valves]
         staging = None
         if self.pumps and flow is not None:
-            staging = self.pumps.stage(now, flow, setpoints[0] - self._suction(inlet))
-        return Output(setpoints=setpoints, reachable=reachable, limit=rate_limits[0] or limit, staging=staging)
+            staging = self.pumps.stage(moment.now, flow, setpoints[0] - self._suction(inlet))
+        return Output(setpoints, min(wanted, most, zone.maximum - trim), rate_limits[0] or limit, staging)
 
-    def _within_reach(
-        self, wanted: float, inlet: float | None, flow: float | None, outlet: float | None
-    ) -> tuple[float, Limit | None]:
-        zone, limit = self._zone, None
-        if not math.isfinite(wanted):
-            wanted = zone.fallback
-        if self.pumps is None and inlet is not None and wanted > inlet:
-            wanted, limit = inlet, Limit.INLET
-        elif self.pumps and flow is not None and outlet is not None:
-            highest = max(self._suction(inlet) + self.pumps.highest_head(flow), outlet + _PUMP_ALLOWANCE)
-            if wanted > highest:
-                wanted, limit = highest, Limit.PUMPS
-        if wanted > zone.maximum:
-            return zone.maximum, Limit.MAXIMUM
-        if wanted < zone.minimum:
-            return zone.minimum, Limit.MINIMUM
-        return wanted, limit
+    def inlet_for(self, outlet: float, flow: float | None) -> float:
+        """Returns the least inlet pressure from which that outlet pressure can be had."""
+        return max(outlet - self.pumps.highest_head(flow or 0.0), 0.0) if self.pumps else outlet
+
+    def _most_to_be_had(self, inlet: float | None, flow: float | None, outlet: float | None) -> float:
+        if self.pumps is None:
+            return math.inf if inlet is None else inlet
+        if flow is None or outlet is None:
+            return math.inf
+        # Curves are never exact, so pumps can give at least a little more than they are giving.
+        return max(self._suction(inlet) + self.pumps.highest_head(flow), outlet + _ROOM_TO_REFUTE / 3)
 
     def _suction(self, inlet: float | None) -> float:
         if inlet is not None:

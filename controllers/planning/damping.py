@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
-from controllers.settings import DAY, HOUR
+from controllers.settings import DAY, HOUR, SHORT_BY
 from controllers.stored import State
 
 _LEAST_SWING = 2.0  # m
@@ -19,7 +19,6 @@ _LONGEST_SMOOTHING = 2 * HOUR
 _FORGOTTEN_OVER = DAY
 _NEGLIGIBLE = 10.0  # s
 _SHARE_OF_DELAY = 0.1  # of a known delay, by which it may be off
-_SHORT_BY = 2.0  # m under its target, at which an end point gets its correction at once
 _PLAY = 0.15  # m, so that the flow's noise does not come through the usual loss
 
 
@@ -59,7 +58,7 @@ class Damping:
         self._usual = min(max(self._usual, usual - _PLAY), usual + _PLAY)
         self.seconds *= math.exp(-elapsed / _FORGOTTEN_OVER) * (self.seconds > _NEGLIGIBLE)
         seconds = max(self.seconds, _SHARE_OF_DELAY * delay)
-        if not seconds or (error < -_SHORT_BY and correction > self._smoothed):
+        if not seconds or (error < -SHORT_BY and correction > self._smoothed):  # a short end cannot wait
             self._smoothed = correction
         else:
             self._smoothed += -math.expm1(-elapsed / seconds) * (correction - self._smoothed)

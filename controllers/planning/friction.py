@@ -58,9 +58,10 @@ class FrictionPlanner:
             unmoved = self._planned + self._last_margin - margin
             planned = min(max(unmoved, expected - play), expected + play)
         self._planned, self._expected, self._last_margin = planned, expected, margin
-        if (doubt := math.sqrt(variance) - _DOUBT_ALLOWED) > 0:
-            # Mere ignorance is no reason to go past the pressure that is known to be enough.
-            margin = min(max(margin, doubt), max(room - planned, _DOUBT_ALLOWED))
+        # Even a plain target gets a margin while the loss is in much doubt. But mere ignorance is no reason to go far
+        # past the pressure that is known to be enough.
+        margin = max(margin, math.sqrt(variance) - _DOUBT_ALLOWED)
+        margin = min(margin, max(room - planned, _DOUBT_ALLOWED))
         return Plan(friction=planned, margin=margin)
 
     def plan_on_forecast(self, flow: float, moment: Moment, interval: float) -> Plan:

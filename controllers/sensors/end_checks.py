@@ -1,252 +1,223 @@
 """The checks on one end sensor together: which samples may be learned from, and what they prove to the guard."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from controllers.guard import Evidence, Trust
 from controllers.moment import Curve, Loop, Moment, Observation
-from controllers.sensors.departure import Departure
-from controllers.sensors.response import LoopState, ResponseCheck
+from controllers.sensors.answers import AnswerCheck
+from controllers.sensors.proven_curve import ProvenCurve
+from controllers.sensors.trust import TRANSITIONS, Sign, Standing
 from controllers.sensors.usual_curve import Point, PointAverager, UsualCurve
 from controllers.sensors.zero import ZeroCheck
 from controllers.settings import HOUR, MINUTE, EndPointSettings, ZoneSettings
 from controllers.signals import Symptom
 from controllers.stored import State
 
-_BLOCK = 40.0  # s over which samples are averaged for the checks, which is longer than a pressure wave
-_PLAIN_MOVE = 1.5  # m of either pressure, which needs no averaging and must not wait for it
-_NOISE_DEVIATIONS = 2.5  # of a move, by which one sample may read uphill
-_UNNOTICED_FOR = 2 * HOUR  # before a doubt arose, in which the sensor may already have been cut off
-_FAR_TOO_HIGH = 3.0  # times the likely pressure: it is in a smaller unit
-_FAR_TOO_LOW = 0.2  # of the likely pressure, for a sensor that has never answered: it is in a larger unit
-_RECENT = HOUR  # for which a sample is evidence
-_RECENT_INTERVALS = 2.5  # where that is longer
-_LONGEST_RECENT = 3 * HOUR
-_BEYOND_PROOF = 1.0  # m by which a sample may lift the ceiling over the proven curve
-_CLEAR_CHANGE = 3.0  # m over the usual curve, which demand does not make by wandering
-_PEAK_ALLOWANCE = 1.15  # times the usual peak load
-_PROVEN_AT = 0.25  # of the usual peak load; a change that was proved at less says little about the peak
-_LOGGER_INTERVALS = (5 * MINUTE, 16 * MINUTE)  # for which one low report is acted on; beyond, it would stand too long
-_PROMPT = 3 * MINUTE  # by which such a report may be late
+_LONGEST_MOVE = 10 * MINUTE  # or 2.5 samples, for a move of the outlet, since trapped pressure creeps too
+_LONGEST_FLOW_MOVE = 3 * HOUR  # while the outlet stands still, and only the flow moves the end pressure
+_PATIENCE = 10 * MINUTE  # after an ignored test, in case the samples have become late
+_FIRST_PATIENCE = 45 * MINUTE  # for a new sensor, whose delay is not yet known
+_OPEN_LOOP_PATIENCE = 6 * HOUR  # with no tests, since a slow draw near the inlet moves no end pressure either
+_OFF_TARGET = 0.4  # m; an error of this size that never changes its sign is being integrated
+_OFF_TARGET_FOR = 45 * MINUTE
+_OFF_TARGET_SAMPLES = 8
+_FIRST_STEP = 1.0  # m under the outlet as it was found, that are taken as the need until the sensor has answered
+_UNIT_RATIO = 3.0  # a reading so many times the likely pressure, or as far under it, is in another unit
 
 
-class _Believed(NamedTuple):
-    seen: Observation
-    departure: float
+@dataclass(slots=True)
+class LoopState:
+    """What the checks need to know of the loop around a sample."""
+
+    loop: Loop
+    off_target: float | None  # m; None unless the controller is acting on this end point
+    is_short: bool  # the sample is well under the target
+    is_in_test: bool  # the sample was measured in a step test, or is the first after one
 
 
 class EndChecks:
     def __init__(self, settings: EndPointSettings, zone: ZoneSettings) -> None:
         self.usual = UsualCurve(zone.exponent)
-        self.zero = ZeroCheck()
-        self.departure = Departure(zone, self.usual)
-        self.response = ResponseCheck(self.departure)
+        self.proven = ProvenCurve(self.usual)
+        self.zero = ZeroCheck(self.usual, zone.exponent)
+        self.answers = AnswerCheck()
+        self.standing = Standing.ANSWERS if settings.is_modelled else Standing.UNPROVEN
+        self.standing_since = -math.inf  # the time of the last sample before it changed
+        self.answered_at: float | None = None
+        self.last: Observation | None = None  # the newest sample
+        self.is_uphill = False  # by that sample
         self._settings, self._zone = settings, zone
-        self._newest: Observation | None = None
         self._averager = PointAverager()
-        self._block: list[Observation] = []
-        self._believed: _Believed | None = None  # the last sample that raised no doubt
+        self._off_target = _OneSidedError()
         self._found_at: float | None = None  # the outlet before the loop was closed
 
     def state(self) -> State:
         return {
             "usual": self.usual.state(),
             "zero": self.zero.state(),
-            "departure": self.departure.state(),
-            "response": self.response.state(),
+            "departure": self.proven.state(),
+            "response": {"trust": self.standing.value, "answered_at": self.answered_at},
         }
 
     def restore(self, state: State) -> None:
         self.usual.restore(state["usual"])
         self.zero.restore(state["zero"])
-        self.departure.restore(state["departure"])
-        self.response.restore(state["response"])
+        self.proven.restore(state["departure"])
+        self.standing = Standing(state["response"]["trust"])
+        self.answered_at = state["response"]["answered_at"]
+        if state["zero"].get("symptom"):  # version 0.2.0 kept this apart, and distrusted a sensor that read low too
+            self.standing = Standing.READS_HIGH if self.zero.shift > 0 else Standing.UNPROVEN
 
-    def inherit(self, now: float, curve: Curve, top_load: float, *, is_zero_known: bool) -> None:
-        """Start from a curve that was learned without these checks, and take its sensor as one that answers."""
+    def inherit(self, curve: Curve, top_load: float) -> None:
+        """Starts from a curve that was learned without these checks, and takes its sensor as one that answers."""
         self.usual.inherit(curve, top_load)
-        self.response.trust = Trust.ANSWERS
-        if is_zero_known:
-            self.zero.start_from(now, curve, curve.offset, friction=0.1 * curve.resistance * top_load)
-
-    @property
-    def is_distrusted(self) -> bool:
-        return self.zero.symptom is not None or self.response.trust is Trust.DISTRUSTED
+        self.standing = Standing.ANSWERS
 
     @property
     def trust(self) -> Trust:
-        return Trust.DISTRUSTED if self.zero.symptom else self.response.trust
+        return self.standing.trust
+
+    @property
+    def is_distrusted(self) -> bool:
+        return self.standing in (Standing.DEAF, Standing.READS_HIGH)
 
     @property
     def symptom(self) -> Symptom | None:
-        if self.zero.symptom is Symptom.IMPOSSIBLE or (self.zero.is_uphill and not self.zero.symptom):
-            return Symptom.WRONG_UNIT if self.ratio > _FAR_TOO_HIGH else Symptom.IMPOSSIBLE
-        if self.response.trust is Trust.DISTRUSTED:
-            is_far_too_low = self.response.answered_at is None and self.ratio < _FAR_TOO_LOW
+        if self.standing is Standing.DEAF:
+            is_far_too_low = self.answered_at is None and self.ratio < 1 / _UNIT_RATIO
             return Symptom.WRONG_UNIT if is_far_too_low else Symptom.NO_ANSWER
-        return self.zero.symptom
+        if self.is_uphill and self.ratio > _UNIT_RATIO:
+            return Symptom.WRONG_UNIT
+        if self.standing is Standing.READS_HIGH and self.usual.curve and self.zero.shift < self._settings.target:
+            return Symptom.DRIFTED
+        return Symptom.IMPOSSIBLE if self.is_uphill or self.standing is Standing.READS_HIGH else None
 
     @property
     def ratio(self) -> float:
-        """Of the last reading to the likely pressure, which lies between the target and the pressure at no flow."""
-        if self._newest is None:
+        """The last reading over the likely pressure, which lies between the target and the pressure at no flow."""
+        if self.last is None:
             return 1.0
         target = max(self._settings.target, 1.0)
-        static = max(self._newest.outlet - self._settings.rise, target)
-        return self._newest.pressure / math.sqrt(static * target)
-
-    @property
-    def can_be_tested(self) -> bool:
-        """A sensor whose zero is wrong would answer a step test, and prove nothing by it."""
-        is_deaf = self.response.trust is Trust.DISTRUSTED
-        return not (self._settings.is_modelled or self.zero.is_uphill) and (is_deaf or self.zero.symptom is None)
-
-    @property
-    def sound_curve(self) -> Curve | None:
-        """The best that is known without the samples in doubt."""
-        return self.usual.curve if self.zero.symptom else self.departure.curve
+        return self.last.pressure / math.sqrt(max(self.last.outlet - self._settings.rise, target) * target)
 
     def take(self, seen: Observation, state: LoopState) -> bool:
-        """Returns whether the estimator may learn from it."""
-        was_distrusted, had_drifted = self.is_distrusted, self.zero.symptom is not None
-        if seen.is_newest and not self._settings.is_modelled:
-            self._newest = seen
-            self.zero.take_sample(seen, self.usual, noise=_NOISE_DEVIATIONS * self.departure.noise)
-        if not self.zero.is_uphill:
-            self._take_possible(seen, state)
-        if self.is_distrusted and not was_distrusted:
-            self.undo()
-        elif had_drifted and not self.zero.symptom:
-            self.departure.changed = None
-        return not (self.is_distrusted or self.zero.is_uphill)
-
-    def undo(self) -> None:
-        """Takes back what the usual curve has had from a sensor that is now distrusted."""
-        self._believed, self._averager = None, PointAverager()
-        zero, response = self.zero, self.response
-        if zero.symptom:
-            self.departure.changed = None
-            self.usual.forget_since(zero.sound_at, zero.sound_curve)
-        elif response.answered_at is None:
-            self.usual.forget_since(-math.inf, None)
-        else:
-            self.usual.forget_since(max(response.doubt_began - _UNNOTICED_FOR, response.answered_at), None)
-
-    def undo_outlet(self, now: float) -> None:
-        """Takes back what was learned, and seemed proved, from an outlet pressure that has turned out false."""
-        self._believed, self._averager = None, PointAverager()
-        self.departure.changed = None
-        self.usual.forget_since(now - _UNNOTICED_FOR, None)
-
-    def evidence(self, moment: Moment, target: float, static: float, interval: float, delay: float) -> Evidence:
-        """`static` is the need at no flow. `interval` and `delay` are those of the sensor's samples."""
-        zone, settings = self._zone, self._settings
-        if moment.loop is Loop.OPEN or self._found_at is None:
-            self._found_at = moment.outlet
-        load = zone.load(max((moment.planned_flow or 0.0) - moment.draw, 0.0))
-        evidence = Evidence(
-            fallback=zone.fallback + max(target - settings.target, 0.0),
-            trust=self.trust,
-            found_at=self._found_at,
-            are_mains_filling=moment.are_mains_filling,
-        )
-        believed = self._believed
-        if (moment.loop is Loop.OPEN or settings.is_modelled) and not self.is_distrusted:
-            # Nothing that the controller does can come back to it, so its samples need no proof.
-            evidence.trust = Trust.ANSWERS
-            believed = self.response.last and _Believed(self.response.last, 0.0)
-        recent = min(max(_RECENT, _RECENT_INTERVALS * interval + delay), _LONGEST_RECENT)
-        if believed is not None and moment.now - believed.seen.time <= recent:
-            self._add_sample(evidence, believed, moment, static, load)
-        if (usual := self.usual.curve) is not None:
-            evidence.usual_need = static + usual.loss(load)
-            if (least := self.zero.least_curve) is not None:  # the usual curve follows a slow drift, and this does not
-                evidence.least_need = static + least.loss(load)
-                evidence.usual_need = max(evidence.usual_need, evidence.least_need)
-            if not moment.outlet_excess:
-                evidence.peak_need = self._peak_need(usual, static, load, is_blind=evidence.measured_need is None)
-        last = self.response.last
-        is_logger = _LOGGER_INTERVALS[0] <= interval <= _LOGGER_INTERVALS[1]
-        if last and is_logger and self.response.samples_in_doubt == 1:
-            is_prompt = self.response.doubted_at - last.time <= _PROMPT
-            if is_prompt and moment.now - last.time <= interval + _PROMPT:
-                evidence.reported_need = static + last.loss
-        return evidence
-
-    def _take_possible(self, seen: Observation, state: LoopState) -> None:
-        response = self.response
+        """Returns whether the estimator may learn from the sample."""
+        if not seen.is_newest:
+            return not self.is_distrusted
         is_plain = not (seen.is_forecast or seen.draw or seen.is_valve_shut)
         point = self._averager.take(Point(seen.time, seen.load, seen.loss)) if is_plain else None
-        is_believed = response.trust in (Trust.ANSWERS, Trust.UNPROVEN) or state.loop is Loop.OPEN
-        if point is not None and is_believed and not self.is_distrusted and self.zero.is_sound:
-            self.usual.add(point)
-        if not seen.is_newest:
+        if not self._settings.is_modelled:  # a model cannot be cut off, and has no zero
+            self.is_uphill = self.zero.is_uphill(seen, self.proven.tolerance(0.0) / 2)
+            self.note(point and self.zero.judge(point))
+            if not self.is_uphill:
+                self._judge(seen, state)
+        self.last = seen
+        is_believed = not (self.is_distrusted or self.is_uphill)
+        if point and is_believed:
+            is_settled = self.standing is not Standing.DOUBTED and not self.proven.has_fallen()
+            self.note(self.zero.learn(point, is_sure=is_settled or state.loop is Loop.OPEN))
+        return is_believed
+
+    def note(self, sign: Sign | None) -> None:
+        """This is the only way in which a sensor's standing changes."""
+        if sign is None or self._settings.is_modelled:
             return
-        if point is not None and not self._settings.is_modelled:
-            proven = self.departure.curve if response.trust is Trust.ANSWERS else None
-            self.zero.take_point(point, self.usual, proven)
-        self._block.append(seen)
-        last = response.last
-        if last is None or max(abs(seen.outlet - last.outlet), abs(seen.pressure - last.pressure)) >= _PLAIN_MOVE:
-            block = seen
-        elif abs(seen.time - last.time) >= _BLOCK:
-            block = _mean(self._block)
-        else:
+        before, self.standing = self.standing, TRANSITIONS[self.standing].get(sign, self.standing)
+        if sign in (Sign.ANSWERED, Sign.NEW_DELAY):
+            self.answers.ignored.clear()
+        if self.standing is before:
             return
-        self._block = []
-        if self._settings.is_modelled:
-            response.trust, response.last = Trust.ANSWERS, block
-            return
-        response.take(block, state)
-        if response.trust is Trust.ANSWERS and abs(self.departure.latest) <= self.departure.tolerance:
-            self._believed = _Believed(block, self.departure.latest)
-        elif response.is_fire_refuted:
-            self._believed = None
+        self.standing_since = self.last.time if self.last else -math.inf
+        if self.is_distrusted:
+            self.undo()
 
-    def _add_sample(self, evidence: Evidence, believed: _Believed, moment: Moment, static: float, load: float) -> None:
-        seen, curve = believed.seen, self.departure.curve
-        evidence.measured_need = static + seen.loss
-        if curve is not None:
-            evidence.growth = max(curve.resistance * (load - seen.load), 0.0)
-            if self.usual.is_young and seen.load > 0:  # its resistance may be that of a trickle
-                evidence.growth = min(evidence.growth, max(seen.loss * (load / seen.load - 1), 0.0))
-        if self._settings.is_modelled:  # a model spreads a burst over every customer, and proves nothing
-            return
-        unproven = believed.departure - (_BEYOND_PROOF if evidence.trust is Trust.ANSWERS else 0.0)
-        reads_low_by = self._reads_low_by()
-        # An outlet that reads high, by a fault or a wrong unit, inflates the loss by as much.
-        doubtful = max(unproven, 0.0) + reads_low_by + 2 * moment.outlet_excess
-        evidence.shown_need = evidence.measured_need - doubtful
-        changed, usual = self.departure.changed, self.usual.curve
-        if changed is not None and usual is not None and not reads_low_by:
-            evidence.is_change_proven = changed.loss(load) - usual.loss(load) > _CLEAR_CHANGE
+    def undo(self) -> None:
+        """Takes back all that no night has vouched for."""
+        self.proven.reset()
+        self.zero.waiting, self._averager, self._found_at = [], PointAverager(), None
+        if self.usual.is_young:
+            self.usual.forget()
 
-    def _reads_low_by(self) -> float:
-        """At the last check of its zero, beyond what a proven rise in resistance explains."""
-        changed, usual = self.departure.changed, self.usual.curve
-        added = max(changed.resistance - usual.resistance, 0.0) if changed and usual else 0.0
-        unexplained = -self.zero.shift - added * self.zero.checked_load
-        return unexplained if unexplained > _BEYOND_PROOF else 0.0
+    def evidence(self, moment: Moment, target: float, allowance: float, *, is_recent: bool) -> Evidence:
+        """Gives the lowest and the highest need that the samples support. `allowance` is part of every need."""
+        zone, settings, usual = self._zone, self._settings, self.usual.curve
+        static = target + settings.rise + allowance
+        load = zone.load(max((moment.planned_flow or 0.0) - moment.draw, 0.0))
+        fallback = zone.fallback + max(target - settings.target, 0.0)
+        evidence = Evidence(fallback, self.trust, None, None, is_recent, moment.are_mains_filling)
+        if moment.loop is Loop.OPEN or self._found_at is None:
+            self._found_at = moment.outlet
+        # In an open loop nothing that the controller does can come back to it, so a sample needs no proof.
+        needs_no_proof = (moment.loop is Loop.OPEN or settings.is_modelled) and not self.is_distrusted
+        if self.standing is Standing.UNPROVEN and not needs_no_proof:
+            evidence.lowest_need = min(self._found_at or fallback, fallback) - _FIRST_STEP
+        elif usual is not None:
+            # A young curve is unsure beyond the flows that it has seen, so samples that bear it out may go under it.
+            is_borne_out = is_recent and self.standing is Standing.ANSWERS and not self.proven.has_fallen()
+            doubt = self.usual.doubt(load) if is_borne_out and self.usual.is_young else 0.0
+            evidence.lowest_need = static + usual.loss(load) - doubt
+        if (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:
+            # An outlet that reads high, by a fault or a wrong unit, inflates every loss by as much.
+            evidence.highest_need = static + loss - moment.outlet_excess
+        if needs_no_proof and is_recent and self.last and not self.is_uphill:
+            shown = static + self.last.loss
+            evidence.trust, evidence.lowest_need = Trust.ANSWERS, min(evidence.lowest_need or shown, shown)
+            if not settings.is_modelled:  # a model spreads a burst over every customer, and proves nothing
+                evidence.highest_need = max(evidence.highest_need or shown, shown - moment.outlet_excess)
+        return evidence
 
-    def _peak_need(self, usual: Curve, static: float, load: float, *, is_blind: bool) -> float | None:
-        peak_load, changed = self.usual.peak_load, self.departure.changed
-        if peak_load is None:
-            return None
-        is_proven = self.departure.changed_load >= _PROVEN_AT * peak_load and not self.zero.symptom
-        curve = changed if changed is not None and is_blind and is_proven else usual
-        return static + curve.loss(min(load, _PEAK_ALLOWANCE * peak_load))
+    def _judge(self, seen: Observation, state: LoopState) -> None:
+        proven, last = self.proven, self.last or seen
+        interval = min(max(seen.time - last.time, 0.0), HOUR)
+        residual, tolerance = proven.take(seen), proven.tolerance(seen.load)
+        direction = self._followed(seen, interval, state)
+        is_off_target = self._off_target.take(seen.time, state.off_target)
+        # A sensor that is sinking by itself would seem to follow any fall, so only a rise can prove a greater loss.
+        has_answered = direction > 0 or (direction < 0 and residual <= tolerance / 2)
+        if has_answered:
+            self.answered_at, self._off_target = seen.time, _OneSidedError()
+            self.note(Sign.ANSWERED)
+        if self.standing is Standing.READS_HIGH and state.is_short and residual > tolerance:
+            self.note(Sign.NO_LONGER_HIGH)
+        # When the flow leaps and the pressure falls, two instruments agree, and a fire need not wait for an answer.
+        is_fire = seen.draw > last.draw and last.pressure - seen.pressure > tolerance / 2
+        if abs(residual) > tolerance and self.standing is Standing.ANSWERS and (has_answered or is_fire):
+            proven.move_to(seen)
+            if not seen.draw:
+                self.zero.waiting = []  # the next night cannot vouch for what was read before a jump
+        elif abs(residual) > tolerance or (is_off_target and not has_answered):
+            self.note(Sign.STRAYED)
+        elif self.standing is Standing.ANSWERS:
+            proven.bear_out(seen, residual, interval)
+        elif abs(residual) < tolerance / 2 and not self.answers.ignored:
+            self.note(Sign.CAME_BACK)
+        patience = _FIRST_PATIENCE if self.standing is Standing.UNPROVEN else _PATIENCE
+        if self.answers.is_deaf(seen.time, _OPEN_LOOP_PATIENCE if state.loop is Loop.OPEN else patience):
+            self.note(Sign.IGNORED_TEST)
+
+    def _followed(self, seen: Observation, interval: float, state: LoopState) -> int:
+        curve, is_open = self.proven.curve, state.loop is Loop.OPEN
+        is_outlet_still = is_open or self.standing is Standing.DEAF
+        longest = _LONGEST_FLOW_MOVE if is_outlet_still else max(_LONGEST_MOVE, 2.5 * interval)
+        is_test = state.is_in_test or (is_open and not seen.is_forecast)
+        resistance = curve.resistance if curve else 0.0
+        return self.answers.take(seen, resistance, self.proven.noise(seen.load), longest, is_test=is_test)
 
 
-def _mean(block: list[Observation]) -> Observation:
-    """Of the samples that share the last one's draw."""
-    last = block[-1]
-    if len(block) == 1:
-        return last
-    alike = [seen for seen in block if seen.draw == last.draw]
-    return last._replace(
-        pressure=sum(seen.pressure for seen in alike) / len(alike),
-        outlet=sum(seen.outlet for seen in alike) / len(alike),
-        loss=sum(seen.loss for seen in alike) / len(alike),
-        flow=sum(seen.flow for seen in alike) / len(alike),
-        load=sum(seen.load for seen in alike) / len(alike),
-    )
+class _OneSidedError:
+    """A sensor that is cut off near its target never strays far, but it stays on one side of the target."""
+
+    def __init__(self) -> None:
+        self._side = 0
+        self._since = 0.0
+        self._samples = 0
+
+    def take(self, time: float, error: float | None) -> bool:
+        """Returns whether the error has kept its sign for long. None leaves the count as it is."""
+        if error is not None:
+            side = 0 if abs(error) < _OFF_TARGET else 1 if error > 0 else -1
+            if side != self._side:
+                self._side, self._since, self._samples = side, time, 0
+            self._samples += side != 0
+        return self._samples >= _OFF_TARGET_SAMPLES and time - self._since >= _OFF_TARGET_FOR

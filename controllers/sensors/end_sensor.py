@@ -9,15 +9,14 @@ from controllers.moment import Moment, Observation
 from controllers.sensors import history as past
 from controllers.sensors.delay import DelayEstimator
 from controllers.sensors.transmitter import DEAD_PRESSURE, Transmitter, believable
-from controllers.settings import DAY, HOUR, EndPointSettings, Law, ZoneSettings
+from controllers.settings import DAY, HOUR, EndPointSettings, ZoneSettings
 from controllers.signals import EndSample, Symptom
 from controllers.stored import PRESSURE_STEP, TIME_STEP, State, pack, unpack
 
 _ON_TIME = 5.0  # s; a gateway's own delay
 _OLDEST_FIRST_VALUE = 120.0  # s, for one found at start-up to be paired with the present flow
-_OLDEST_FIRST_VALUE_UNLEARNED = HOUR  # the same with nothing learned, when a rough sample is better than none
 _LONGEST_WAIT = 2 * HOUR  # for a polled transmitter whose habits are not yet known
-_LONGEST_WAIT_FOR_A_BATCH = DAY + 2 * HOUR  # for a pushed one, likewise
+_LONGEST_WAIT_FOR_A_BATCH = DAY + 2 * HOUR  # for a pushed tag whose habits are not yet known
 _MISSED_BATCHES = 2.2  # times its longest wait, so that one may be missed
 _BATCH_MEMORY = 7 * DAY  # over which a long wait is forgotten
 _FLOW_THAT_MOVES_IT = 0.1  # of the peak flow
@@ -39,8 +38,6 @@ class EndSensor:
         self.is_new = False
         self.longest_wait = 0.0  # lately, for a batch
         self._settings, self._zone, self._cycle = settings, zone, zone.cycle
-        # For the published law, a value equal to the last is a sample. Otherwise it is a logger between its reports.
-        self._is_published = zone.law is Law.PUBLISHED
         self._stamp: float | None = None
         self._listening_since: float | None = None
         self._is_first = False
@@ -71,16 +68,25 @@ class EndSensor:
 
     @property
     def interval(self) -> float:
-        """Between its samples."""
+        """The seconds between its samples."""
         return self.transmitter.interval
 
-    def start_step(self, now: float) -> None:
+    def read(self, now: float, sample: EndSample | None, batch: Sequence[EndSample] = ()) -> None:
+        """Takes this step's polled value, and the samples that were pushed since the last."""
         self.is_new, self._unstamped = False, None
         if self._listening_since is None:
             self._listening_since = now
+        if sample is not None:
+            self._read_polled(now, sample)
+        if batch:
+            self._read_batch(now, batch)
 
-    def read(self, now: float, sample: EndSample) -> None:
-        """A polled tag."""
+    def current_reading(self, now: float, oldest: float) -> float | None:
+        """Returns the last value, even a zero, unless it is older than `oldest` seconds."""
+        measured_at = self.transmitter.seen_at if self._stamp is None else self._stamp
+        return self.transmitter.value if now - measured_at <= oldest else None
+
+    def _read_polled(self, now: float, sample: EndSample) -> None:
         if believable(sample.pressure) is None:
             return
         is_first = self.transmitter.value is None
@@ -88,19 +94,20 @@ class EndSensor:
         stamp = now - sample.age if sample.age is not None and sample.age > _ON_TIME else None
         is_restamped = stamp is None or self._stamp is None or abs(stamp - self._stamp) > _ON_TIME
         self._stamp = stamp
-        if sample.pressure < DEAD_PRESSURE or not (has_changed or (self._is_published and is_restamped)):
+        # A value equal to the last is a logger between its reports. Only the published law takes it as a sample.
+        if sample.pressure < DEAD_PRESSURE or not (has_changed or (self._zone.is_verbatim and is_restamped)):
             return
         # A new value under the old stamp shows that the stamp means nothing.
         time = stamp if stamp is not None and is_restamped else now
         # A stamp within the last cycle may be a gateway's, which says only when the value reached it.
         if now - time <= self._cycle + _ON_TIME and not self._settings.is_modelled:
-            self._unstamped = None if self._is_published else Sample(time, sample.pressure)
+            self._unstamped = None if self._zone.is_verbatim else Sample(time, sample.pressure)
             time -= self.delay.delay
         self._is_first = is_first
         self._waiting.append(Sample(time, sample.pressure))
         self.pressure, self.measured_at, self.is_new = sample.pressure, time, True
 
-    def read_batch(self, now: float, batch: Sequence[EndSample]) -> None:
+    def _read_batch(self, now: float, batch: Sequence[EndSample]) -> None:
         """Pushed samples, in any order. Those that it has had, or cannot place in time, are left out."""
         usable = [
             Sample(now - max(sample.age, 0.0), sample.pressure)
@@ -129,7 +136,7 @@ class EndSensor:
         if not self._waiting:
             return []
         samples, self._waiting = self._waiting[:_MOST_SAMPLES_A_STEP], self._waiting[_MOST_SAMPLES_A_STEP:]
-        oldest_first_value = _OLDEST_FIRST_VALUE if has_learned else _OLDEST_FIRST_VALUE_UNLEARNED
+        oldest_first_value = _OLDEST_FIRST_VALUE if has_learned else HOUR  # a rough sample is better than none
         paired = []
         for time, pressure in samples:
             is_on_time = moment.now - time <= max(self._cycle / 2, _ON_TIME)
@@ -141,12 +148,12 @@ class EndSensor:
         return paired
 
     def measure_delay(self, history: past.History, resistance: float) -> None:
-        """Once this step is in the history. `resistance` need only be rough."""
+        """The history must hold this step already. `resistance` need only be rough."""
         if self._unstamped is not None:
             self.delay.take(self._unstamped.time, self._unstamped.pressure, history, resistance)
 
     def symptom(self, moment: Moment) -> Symptom | None:
-        """What shows in the signal by itself."""
+        """Returns the fault that shows in the signal by itself."""
         transmitter, now = self.transmitter, moment.now
         if transmitter.value is not None and transmitter.value < DEAD_PRESSURE:
             return Symptom.DEAD

@@ -7,12 +7,13 @@ from controllers.sensors.end_sensor import EndSensor
 from controllers.settings import HOUR, MINUTE, ZoneSettings
 from controllers.stored import State
 
+TRICKLE = 0.05  # of the peak flow, under which a valve may be shut
+
 _COLLAPSED = 0.5  # of its target, under which an end point has next to no pressure
 _LEAST_OUTLET = 1.0  # m, for a zone that lies far below its valve
-_UPHILL = 5.0  # m by which an end's head must exceed the outlet's, to prove the outlet's reading false
-_TRICKLE = 0.05  # of the peak flow
+_FAR_UNDER = 5.0  # m by which an outlet must be under what was wanted, or under an end's head, to be in the wrong
+_SLOWEST_RISE = 1 / MINUTE  # m/s; any valve follows a rise of its setpoint this fast
 _USUAL_FLOW = 1.3  # times the forecast, up to which the mains are taking no more than the customers
-_FLOW_ALLOWANCE = 0.1  # of the peak flow, on top of that
 _FULL_AFTER = 15 * MINUTE  # with both signs of full mains, since the last air leaves slowly
 _FULL_AFTER_ONE_SIGN = 2 * HOUR  # with one of them, since a burst or a failed sensor may hide the other
 _LONGEST_FILLING = 12 * HOUR
@@ -24,6 +25,7 @@ class SupplyMonitor:
         self.is_outlet_false = False  # it reads as if the supply were lost, and the end points say otherwise
         self._ends = zone.end_points
         self._least_outlet = max(_LEAST_OUTLET, *(end.rise + _COLLAPSED * end.target for end in zone.end_points))
+        self._due = (0.0, math.inf)  # a time, and the outlet pressure that a slow valve would have reached by then
         self._collapsed_at: float | None = None
         self._returned_at: float | None = None
         self._full_since: float | None = None
@@ -38,20 +40,24 @@ class SupplyMonitor:
         self,
         now: float,
         outlet: float | None,
+        wanted: float | None,
         flow: float | None,
         usual_flow: float | None,
         peak_flow: float,
         sensors: Sequence[EndSensor],
     ) -> None:
-        """`outlet` is the reading, even one of zero."""
+        """`outlet` is the reading, even one of zero. A low outlet that was `wanted`, as in a drought, is no loss."""
+        then, before = self._due
+        due = math.inf if wanted is None else min(wanted, before + _SLOWEST_RISE * (now - then))
+        self._due = now, due
         self.is_outlet_false = False
-        if outlet is not None and outlet < self._least_outlet:
+        if outlet is not None and outlet < min(self._least_outlet, due - _FAR_UNDER):
             self._collapsed_at = now if self._collapsed_at is None else self._collapsed_at
             ends = self._pressures(sensors, since=self._collapsed_at)
             heads = [pressure + rise for pressure, rise, least in ends if pressure >= least]
-            self.is_outlet_false = any(head > outlet + _UPHILL for head in heads)
+            self.is_outlet_false = any(head > outlet + _FAR_UNDER for head in heads)
             are_ends_empty = any(pressure < least for pressure, _, least in ends)
-            is_trickle = flow is not None and flow <= _TRICKLE * peak_flow
+            is_trickle = flow is not None and flow <= TRICKLE * peak_flow
             if (is_trickle or are_ends_empty) and not self.is_outlet_false:
                 self.is_lost = True
             if not self.is_outlet_false:
@@ -61,7 +67,7 @@ class SupplyMonitor:
             self._collapsed_at = None
         if self.is_lost:
             most_flow = peak_flow if usual_flow is None else _USUAL_FLOW * usual_flow
-            self._wait_until_full(now, flow, most_flow + _FLOW_ALLOWANCE * peak_flow, sensors)
+            self._wait_until_full(now, flow, most_flow + 2 * TRICKLE * peak_flow, sensors)
 
     def _wait_until_full(self, now: float, flow: float | None, most_flow: float, sensors: Sequence[EndSensor]) -> None:
         self._returned_at = now if self._returned_at is None else self._returned_at
@@ -80,7 +86,7 @@ class SupplyMonitor:
             self._returned_at = self._full_since = None
 
     def _pressures(self, sensors: Sequence[EndSensor], *, since: float) -> list[tuple[float, float, float]]:
-        """Of the end points that have a sample from that time on: its value, their rise, and what counts as empty."""
+        """Returns the value, the rise and the pressure that counts as empty, of each end sampled since then."""
         return [
             (value, end.rise, _COLLAPSED * end.target)
             for end, sensor in zip(self._ends, sensors, strict=True)

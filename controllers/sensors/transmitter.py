@@ -13,8 +13,8 @@ _PATIENCE = 4.0  # times the longest that it has lately stood still
 _CHANGES_TO_KNOW_IT = 10  # before which its habits are not known
 _GAP_MEMORY = 3 * DAY  # so that one night's habit is still known the next
 _MISSED_REPORTS = 2.5  # after which the last value is no longer current
-_EVENTS_TO_REPORT = 2.5  # three, less what they have faded
-_EVENT_MEMORY = 20.0  # samples over which one fades
+_SAME_MOMENT = 30.0  # s within which two transmitters' values may be paired
+_EVENT_MEMORY = 20.0  # samples over which an event fades from the count
 
 
 def believable(value: float | None) -> float | None:
@@ -32,7 +32,7 @@ class Recurrence:
 
     @property
     def is_frequent(self) -> bool:
-        return self._count > _EVENTS_TO_REPORT
+        return self._count > 2.5  # three events come to a little less than 3, since the first ones have faded
 
 
 class Transmitter:
@@ -76,7 +76,7 @@ class Transmitter:
 
     @property
     def patience(self) -> float:
-        """For how long it may stand still."""
+        """The seconds for which it may stand still."""
         return max(_SHORTEST_FREEZE, _PATIENCE * self.longest_gap)
 
     @property
@@ -91,6 +91,10 @@ class Transmitter:
         by_habit = min(_MISSED_REPORTS * min(self._intervals), HOUR)
         allowed = max(_MISSED_REPORTS * self._cycle, by_habit, 1.0)
         return self.value if now - self.seen_at <= allowed else None
+
+    def is_fresh(self, now: float) -> bool:
+        age = now - self.seen_at
+        return age < self._cycle / 2 or age <= min(_SAME_MOMENT, 2 * self._cycle)
 
     def is_frozen(self, now: float, other_signal: float | None, enough: float) -> bool:
         """If `other_signal` has moved by `enough`, this one should have moved too."""

@@ -1,6 +1,8 @@
-"""An end sensor's zero. At low flow there is next to no friction, so the head loss then shows what the sensor adds.
+"""An end sensor's zero: the head loss that is left at no flow, which is the error of the sensor or of the survey.
 
-The zero is learned once, from the first day, and never follows the sensor: that is what lets a slow drift be seen.
+A sensor that reads high starves the zone, and by day it looks just like a better network. So each day's points wait
+here until the night's low flow has shown the zero to be where it was. Only then does the usual curve learn from them.
+The zero itself does not follow the sensor, and that is what lets a slow drift be seen.
 """
 
 import math
@@ -8,165 +10,117 @@ from collections import deque
 from statistics import median
 
 from controllers.moment import Curve, Observation
-from controllers.sensors.usual_curve import POINT_SECONDS, Point, UsualCurve
-from controllers.settings import HOUR, MINUTE
-from controllers.signals import Symptom
+from controllers.sensors.trust import Sign
+from controllers.sensors.usual_curve import SURVEY_ERROR, Point, UsualCurve, fit_curve, pack_points, unpack_points
+from controllers.settings import DAY, HOUR
 from controllers.stored import State
 
-_UPHILL = 3.0  # m by which a single sample's loss may be under the zero
-_FIRST_UPHILL = 10.0  # the same for the first samples, while the survey is in doubt
-_UPHILL_SAMPLES = 3  # in a row, before the sensor is distrusted
-_UPHILL_FOR = 10 * MINUTE  # and for so long
-_GROSS_SHIFT = 50.0  # m, which no friction could hide
-_SAME_FLOW = 1.2  # times the flow at which it read uphill
-_ZERO_POINTS = 4  # of the lowest flow, from which the zero is learned
-_CHECK_POINTS = 3  # whose median is checked
-_READS_HIGH = 1.0  # m of loss under the zero, when friction can only add to it
-_READS_LOW = 1.5  # m of loss over the zero, beyond all the friction that a closed main could add
-_MOST_FRICTION = 2.5  # times the usual
-_LOW_FOR = 12 * HOUR  # in which even the least loss must be too high, since a draw or a boundary raises it for hours
-_ZERO_DOUBT = 0.25  # of the friction at which the zero was learned
-_SOUND = 0.6  # m from the zero, and half the friction, within which a check is passed
-_EXACT = 0.3  # m from the zero, and a third of the friction, for the curve of that time to be kept as sound
-_LOW_FLOW_FRICTION = 1.0  # m more than at the lowest flow, up to which the zero shows
-_LARGE_SHIFT = 4.0  # m, whose end is plain in half an hour
-_BACK_POINTS = 8  # that must agree with the usual curve again, after a smaller one
-_LEAST_RESISTANCE_GAIN = 1.002  # for each check, so that a low resistance is forgotten by a few percent a day
+_UPHILL = 3.0  # m by which one sample's loss may be under the zero; a mean's may be under it by half as much
+_FIRST_UPHILL = 10.0  # m that are allowed for the first samples, while the survey is in doubt
+_UPHILL_POINTS = 3  # whose median must be uphill, to distrust a sensor
+_SOUND_POINTS = 8  # that must all agree with the usual curve, to trust it again
+_SOUND = 0.75  # m by which a sound sensor's zero may seem to have fallen
+_SHORTEST_DAY = 8 * HOUR  # of waiting points, for a curve to be fitted to them
+_LOAD_RANGE = 2.0  # times the lowest load must be among them, to tell the offset from the resistance
+_AFTER_TROUGH = (HOUR, 3 * HOUR)  # they are judged then, so that the newest points are those which show the zero
+_REPAIR_SHARE = 0.25  # of the fall at no flow; a repair lowers the loss at the peak by at least this much more
+_HIGH_NIGHT_LOSS = 3.0  # m over the zero, which are worth a visit
 
 
 class ZeroCheck:
-    def __init__(self) -> None:
-        self.zero: float | None = None  # the head loss at no flow, as first learned
-        self.symptom: Symptom | None = None  # it stays until the sensor is seen to be right again
-        self.shift = 0.0  # m by which it read high at the last check; negative if it read low
-        self.checked_load = 0.0  # at which that was
-        self.is_uphill = False  # of the last sample
-        self.is_sound = True  # at the last check
-        self.sound_at = -math.inf
-        self.sound_curve: Curve | None = None  # the usual curve at that time
-        self.least_resistance: float | None = None  # that has been seen with a sound zero
-        self._first_friction = 0.0  # at the flow from which the zero was learned
-        self._points: deque[Point] = deque(maxlen=int(_LOW_FOR / POINT_SECONDS))
-        self._uphill_since = 0.0
-        self._uphill_samples = 0
-        self._uphill_flow = math.inf  # the lowest at which it has read uphill
-        self._agreements = 0
+    def __init__(self, usual: UsualCurve, exponent: float) -> None:
+        self.zero: float | None = None  # None until a whole day has been seen
+        self.shift = 0.0  # m by which the sensor read high when it last read uphill
+        self.night_excess: float | None = None  # m by which the last night's loss was over the zero, if that is much
+        self.waiting: list[Point] = []  # for the night's check
+        self._usual, self._exponent = usual, exponent
+        self._recent: deque[Point] = deque(maxlen=_SOUND_POINTS)
+        self._uphill_load = math.inf  # at which it last read uphill
 
     def state(self) -> State:
         return {
             "zero": self.zero,
-            "first_friction": self._first_friction,
-            "symptom": self.symptom and self.symptom.value,
             "shift": self.shift,
-            "checked_load": self.checked_load,
-            "is_sound": bool(self.is_sound),
-            "sound_at": self.sound_at if self.sound_curve else None,
-            "sound_curve": self.sound_curve and list(self.sound_curve),
-            "least_resistance": self.least_resistance,
-            "uphill_flow": self._uphill_flow if math.isfinite(self._uphill_flow) else None,
+            "night_excess": self.night_excess,
+            "waiting": pack_points(self.waiting, self._exponent),
+            "uphill_flow": math.pow(self._uphill_load, 1 / self._exponent) if self._uphill_load < math.inf else None,
         }
 
     def restore(self, state: State) -> None:
-        self.zero = state["zero"]
-        self._first_friction = state["first_friction"]
-        self.symptom = state["symptom"] and Symptom(state["symptom"])
-        self.shift = state["shift"]
-        self.checked_load = state.get("checked_load", 0.0)
-        self.is_sound = state["is_sound"]
-        self.sound_at = -math.inf if state["sound_at"] is None else state["sound_at"]
-        self.sound_curve = state["sound_curve"] and Curve(*state["sound_curve"])
-        self.least_resistance = state["least_resistance"]
-        self._uphill_flow = math.inf if state["uphill_flow"] is None else state["uphill_flow"]
+        self.zero, self.shift = state["zero"], state["shift"]
+        self.night_excess = state.get("night_excess")
+        self.waiting = unpack_points(state["waiting"], self._exponent) if "waiting" in state else []
+        self._uphill_load = math.inf if state["uphill_flow"] is None else state["uphill_flow"] ** self._exponent
 
-    @property
-    def least_curve(self) -> Curve | None:
-        if self.sound_curve is None or self.least_resistance is None:
-            return None
-        return Curve(offset=self.sound_curve.offset, resistance=self.least_resistance)
+    def is_uphill(self, seen: Observation, noise: float) -> bool:
+        """Behind a shut valve, water from elsewhere may truly flow the other way."""
+        return seen.loss < self._least_loss(_UPHILL) - noise and not seen.is_valve_shut
 
-    def start_from(self, time: float, curve: Curve, zero: float, friction: float) -> None:
-        self.zero, self._first_friction = zero, friction
-        self.sound_at, self.sound_curve = time, curve
-        self.least_resistance = curve.resistance
+    def judge(self, point: Point) -> Sign | None:
+        """Says whether the last points show a sensor that reads high, or one that does not."""
+        recent, usual = self._recent, self._usual.curve
+        recent.append(point)
+        shifts = [(usual.loss(each.load) if usual else 0.0) - each.loss for each in recent]
+        losses = [each.loss for each in recent][-_UPHILL_POINTS:]
+        least_loss = self._least_loss(_UPHILL if self.zero is None else _UPHILL / 2)
+        if len(losses) == _UPHILL_POINTS and max(median(losses), point.loss) < least_loss:
+            self.shift, self._uphill_load = median(shifts[-_UPHILL_POINTS:]), point.load
+            return Sign.READ_UPHILL
+        # With no curve to agree with, the flow must be as low as when it failed, or friction would hide the fault.
+        is_comparable = usual is not None or point.load <= self._uphill_load
+        return Sign.NO_LONGER_HIGH if is_comparable and len(recent) == _SOUND_POINTS and max(shifts) < _SOUND else None
 
-    def take_sample(self, seen: Observation, usual: UsualCurve, noise: float) -> None:
+    def learn(self, point: Point, *, is_sure: bool) -> Sign | None:
+        """A young curve has no zero to check, so it takes a point at once if that `is_sure`."""
+        usual, sign = self._usual, None
+        self.waiting = [*(each for each in self.waiting if each.time > point.time - DAY), point]
+        if usual.is_young and is_sure:
+            usual.add(self.waiting)
+            self.waiting = []
+        elif self._shows_the_zero():
+            sign = self._check_day()
+        if self.zero is None and usual.curve and usual.points and not usual.is_young:
+            self.zero = usual.expected_offset = usual.curve.offset
+        return sign
+
+    def _least_loss(self, allowed: float) -> float:
+        """The survey counts if it is lower than the zero, since an old leak may have been part of that."""
+        usual = self._usual
         if self.zero is not None:
-            zero, allowed = self.zero, _UPHILL
-        else:
-            zero = min(usual.curve.offset if usual.curve else 0.0, usual.expected_offset)
-            allowed = _UPHILL if len(usual.points) > _CHECK_POINTS else _FIRST_UPHILL
-        # Behind a shut valve, water from elsewhere may truly flow the other way.
-        self.is_uphill = seen.loss < zero - allowed - noise and not seen.is_valve_shut
-        if not self.is_uphill:
-            self._uphill_samples = 0
-            if self.symptom and usual.curve is None and not seen.is_valve_shut:
-                self._recover_unlearned(seen)
-            return
-        if not self._uphill_samples:
-            self._uphill_since = seen.time
-        self._uphill_samples += 1
-        if self._uphill_samples >= _UPHILL_SAMPLES and seen.time - self._uphill_since >= _UPHILL_FOR:
-            self.symptom = self.symptom or Symptom.IMPOSSIBLE
-            self.shift = zero - seen.loss
-            self._uphill_flow = min(self._uphill_flow, seen.flow)
-            self._agreements = 0
+            return min(self.zero, 0.0) - allowed
+        is_first = usual.is_young and len(usual.points) <= _UPHILL_POINTS
+        offset = min(usual.curve.offset if usual.curve else 0.0, usual.expected_offset, 0.0)
+        return offset - (_FIRST_UPHILL if is_first else allowed)
 
-    def take_point(self, point: Point, usual: UsualCurve, proven: Curve | None) -> None:
-        """`proven` is the curve that the sensor has lately borne out by answering, or None if it is in doubt."""
-        self._points.append(point)
-        if usual.curve is None:
-            return
-        if self.symptom:
-            self._recover(point, usual.curve)
-        elif self.zero is None:
-            self._learn_zero(point.time, usual, usual.curve)
-        elif len(self._points) >= _CHECK_POINTS:
-            self._check(point.time, self.zero, usual.curve, proven)
-
-    def _learn_zero(self, time: float, usual: UsualCurve, curve: Curve) -> None:
-        if usual.peak_load is None:
-            return
-        lowest = sorted(usual.points, key=lambda point: point.load)[:_ZERO_POINTS]
-        zero = median(point.loss - curve.resistance * point.load for point in lowest)
-        self.start_from(time, curve, zero, friction=curve.resistance * lowest[-1].load)
-        usual.expected_offset = zero
-
-    def _check(self, time: float, zero: float, curve: Curve, proven: Curve | None) -> None:
-        recent = list(self._points)[-_CHECK_POINTS:]
-        friction = median(curve.resistance * point.load for point in recent)
-        shift = zero - median(point.loss - curve.resistance * point.load for point in recent)
-        doubt = _ZERO_DOUBT * self._first_friction
-        if shift > _READS_HIGH + friction + doubt or (shift < 0 and self._reads_low(time, zero + doubt, curve)):
-            self.symptom, self.shift, self._agreements = Symptom.DRIFTED, shift, 0
-        if self.symptom or friction > self._first_friction + max(self._first_friction, _LOW_FLOW_FRICTION):
-            return
-        self.shift, self.checked_load = shift, median(point.load for point in recent)
-        self.is_sound = shift <= _SOUND + friction / 2
-        if abs(shift) <= _EXACT + friction / 3 and proven is not None:
-            self.sound_at, self.sound_curve = recent[0].time, curve
-            earlier = math.inf if self.least_resistance is None else self.least_resistance * _LEAST_RESISTANCE_GAIN
-            self.least_resistance = min(earlier, curve.resistance, proven.resistance)
-
-    def _reads_low(self, time: float, zero: float, curve: Curve) -> bool:
-        points = [point for point in self._points if time - point.time <= _LOW_FOR]
-        if time - points[0].time < _LOW_FOR / 2:
+    def _shows_the_zero(self) -> bool:
+        now, loads = self.waiting[-1].time, [point.load for point in self.waiting]
+        if now - self.waiting[0].time < _SHORTEST_DAY or max(loads) <= _LOAD_RANGE * min(loads):
             return False
-        least = sorted(points, key=lambda point: point.loss)[:_CHECK_POINTS]
-        excess = min(point.loss - zero - _MOST_FRICTION * curve.resistance * point.load for point in least)
-        return excess > _READS_LOW
+        since_last_night = (point for point in self.waiting if now - point.time < DAY - _AFTER_TROUGH[1])
+        trough = min(since_last_night, key=lambda point: point.load)
+        return _AFTER_TROUGH[0] <= now - trough.time <= _AFTER_TROUGH[1]
 
-    def _recover(self, point: Point, curve: Curve) -> None:
-        agrees = abs(point.loss - curve.loss(point.load)) < max(min(abs(self.shift) / 3, _UPHILL / 2), _SOUND)
-        self._agreements = self._agreements + 1 if agrees else 0
-        if self._agreements >= (2 if abs(self.shift) > _LARGE_SHIFT else _BACK_POINTS):
-            self._clear()
+    def _check_day(self) -> Sign | None:
+        usual = self._usual
+        day, _ = fit_curve(self.waiting, usual.expected_offset)
+        before, top_load = usual.curve or day, max(point.load for point in self.waiting)
+        fall = 0.0 if self.zero is None else self.zero - day.offset
+        if fall > _SOUND:
+            if day.offset < self._least_loss(_UPHILL / 2) - _SOUND:  # the night's own friction has been hiding this
+                self.shift = fall
+                return Sign.READ_UPHILL
+            if not _is_repair(before, day, top_load, fall):
+                return None
+            self.zero = usual.expected_offset = max(day.offset, -_SOUND)
+        self.night_excess = -fall if -fall > _HIGH_NIGHT_LOSS else None
+        if day.loss(top_load) < before.loss(top_load) - SURVEY_ERROR:
+            usual.points = []  # the network is better than it was, and the older points no longer describe it
+        usual.add(self.waiting)
+        self.waiting = []
+        return None
 
-    def _recover_unlearned(self, seen: Observation) -> None:
-        """With no curve to agree with, the flow must be as low as when it failed, or friction would hide the fault."""
-        if self.shift > _GROSS_SHIFT or seen.flow <= _SAME_FLOW * self._uphill_flow:
-            self._clear()
 
-    def _clear(self) -> None:
-        self.symptom, self.shift, self.is_sound = None, 0.0, True
-        self._uphill_flow = math.inf
-        self._points.clear()
+def _is_repair(before: Curve, after: Curve, top_load: float, fall: float) -> bool:
+    """A sensor's error is the same at every flow. A leak costs more at high flow, and its repair leaves the survey."""
+    flattening = (before.resistance - after.resistance) * top_load
+    return after.offset >= -SURVEY_ERROR and flattening >= _REPAIR_SHARE * fall

@@ -16,7 +16,7 @@ from service.config.opcua import OpcUaConfig
 from service.config.outputs import OutputsConfig
 from service.config.storage import StorageConfig
 from service.config.tags import TagConfig, TagUse, check_pushed_use, tag_uses
-from service.config.zones import ZoneConfig
+from service.config.zones import ZoneConfig, feeders
 from service.units import Dimension
 
 SHORTEST_CYCLE = 0.1  # s
@@ -83,6 +83,7 @@ class Config(Section):
                 f'there is no zone "{name}"', cure=suggest(name, self.zones), key=("outputs", "zones", name)
             )
         for name, zone in self.zones.items():
+            feeders(self.zones, name)  # it refuses an unknown zone, and a ring
             for end_name, end in zone.end_points.items():
                 if end.node is not None and self.model is None:
                     key = ("zones", name, "end_points", end_name, "node")

@@ -1,5 +1,6 @@
 """`[zones]`: what to control, and within which limits."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 
 from controllers.sensors.delay import LONGEST_DELAY
 from controllers.settings import DAY, HOUR, Law, LeakageAssumption
+from models.errors import suggest
 from service.config.base import Duration, Head, HeadRate, OneOrMore, Section, SettingError
 from service.config.handshake import HandshakeConfig
 from service.config.pumps import PumpsConfig
@@ -112,6 +114,8 @@ class ZoneConfig(HandshakeConfig):
     """The pressure just before the valve, which the outlet cannot exceed; or the pumps' suction."""
     working_setpoint: HeadTag | None = None
     """The setpoint that the PLC is using, from which Farpoint takes over."""
+    fed_from: str | None = None
+    """The zone that its valve or pumps draw from. In auto, that zone then gives it the inlet pressure that it needs."""
     law: Law = Law.ADAPTIVE
     """`adaptive`, or `published` for the filter of Kubota et al. as it was printed."""
     exponent: Annotated[float, Field(ge=1, le=2.5)] = 1.85
@@ -161,3 +165,18 @@ class ZoneConfig(HandshakeConfig):
         """By setpoint tag, the zone's own first."""
         shifts = {self.setpoint: 0.0} | {valve.setpoint: self.shift(valve) for valve in self.valves.values()}
         return {str(tag): (self.minimum + shift, self.maximum + shift) for tag, shift in shifts.items()}
+
+
+def feeders(zones: Mapping[str, ZoneConfig], name: str) -> list[str]:
+    """Returns the zones that a zone's water comes through, nearest first."""
+    chain = [name]
+    while (upper := zones[chain[-1]].fed_from) is not None:
+        key = ("zones", chain[-1], "fed_from")
+        if upper not in zones:
+            raise SettingError(f'there is no zone "{upper}"', cure=suggest(upper, zones), key=key)
+        if upper in chain:
+            ring = " from ".join([*chain[chain.index(upper) :], upper])
+            cure = "Name the zone upstream, and leave fed_from out of the highest one."
+            raise SettingError(f"a zone would feed itself: {ring}", cure=cure, key=key)
+        chain.append(upper)
+    return chain[1:]

@@ -11,6 +11,7 @@ from controllers.signals import Decision, EndPointState, Fault
 from service.alarms.definition import Condition
 from service.config.station import Config
 from service.control.zones.alarm_conditions import conditions_of, describe
+from service.control.zones.cascade import lowest_first
 from service.control.zones.driver import Poll, ZoneDriver, modelled_samples
 from service.replay.alarms import ReplayAlarms
 from service.replay.history import HistoryRow
@@ -102,8 +103,9 @@ class Replay:
         poll = Poll(row.time, elapsed, row.samples, modelled=modelled_samples(modelled or {}, row.time))
         stamp = self._stamp(row.time)
         holding = list(conditions)
+        stepped = {it.name: it.step(poll, fed_zones=fed) for it, fed in lowest_first(self.drivers)}
         for name, run in self._runs.items():
-            decision = self.decisions[name] = _without_valve_findings(run.driver.step(poll))
+            decision = self.decisions[name] = _without_valve_findings(stepped[name])
             self._count(run, decision, row.time, stamp)
             holding += zone_conditions(self._config, name, run.driver.zone_state(decision))
             if run.driver.handshake.is_stalled:
@@ -173,7 +175,7 @@ class Replay:
 
 def _without_valve_findings(decision: Decision) -> Decision:
     """A recorded outlet cannot follow setpoints that were never sent to it."""
-    findings = [finding for finding in decision.findings if finding.fault is not Fault.VALVE]
+    findings = [finding for finding in decision.findings if finding.fault not in (Fault.VALVE, Fault.VALVE_WORN)]
     return decision if len(findings) == len(decision.findings) else replace(decision, findings=findings)
 
 

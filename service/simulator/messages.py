@@ -16,6 +16,7 @@ class Mishap(StrEnum):
     STOPPED_PLC = "stopped-plc"
     SHUT_COCK = "shut-cock"
     LATE_LOGGER = "late-logger"
+    WORN_VALVE = "worn-valve"
 
 
 @dataclass(frozen=True)

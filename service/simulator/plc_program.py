@@ -9,7 +9,8 @@ from service.simulator.messages import Mishap
 from service.simulator.plant import Plant
 
 _RISE = 6.0 / 60  # m/s; a little wider than Farpoint's own limit
-_FALL = 3.0 / 60  # likewise
+_FALL = 3.0 / 60  # m/s; this is a little wider too
+_CREEP = 4.0  # m by which a worn pilot holds under its order
 _LONGEST_COUNT = 32767
 
 
@@ -59,6 +60,8 @@ class Program:
                 count = self.values[role_tag(zone, "running")] if is_remote else None
                 running[first.name] = min(max(round(count or len(first.links)), 1), len(first.links))
         moving = {name: self._working[name] for name in self.plant.outlets if name not in self.stuck}
+        if Mishap.WORN_VALVE in self.mishaps:
+            moving |= {feed.name: moving[feed.name] - _CREEP for feed in self._zones[0].feeds if feed.name in moving}
         self.plant.step(seconds, moving, running)
         self._scans += 1
         self._publish()

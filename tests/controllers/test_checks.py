@@ -73,11 +73,9 @@ def test_a_failed_flow_meter_is_ridden_through(zone, flow, symptom):
     assert mean_size(errors) < 1
 
 
-def test_with_no_flow_and_no_end_pressure_the_forecast_serves_for_a_day(zone):
+def test_with_no_flow_and_no_end_pressure_it_goes_to_the_fallback(zone):
     zone.tamper = showing(flows=[None], ends=[None])
-    errors = zone.run(23)
-    assert -0.5 < min(errors) <= max(errors) < 4
-    zone.run(2)
+    assert min(zone.run(0.5)) > -0.5
     assert (zone.decision.mode, zone.outlet) == (Mode.FALLBACK, FALLBACK)
 
 
@@ -114,10 +112,17 @@ def test_a_stuck_valve_is_named_and_the_setpoint_does_not_wind_up(zone):
 
 
 def test_a_low_inlet_limits_the_setpoint_and_the_target_is_said_to_be_out_of_reach(zone):
-    zone.tamper = showing(inlet=42.0)
+    zone.inlet, zone.tamper = 42.0, showing(inlet=42.0)
     zone.run(6)
-    assert (zone.decision.setpoint, zone.decision.limit) == (42.0, "inlet")
-    assert zone.decision.findings[0].amount == pytest.approx(4, abs=0.5)
+    assert (zone.decision.setpoint, zone.decision.limit) == (pytest.approx(45, abs=0.7), "inlet")
+    (finding,) = zone.decision.findings
+    assert (finding.fault, finding.amount) == ("target_unreachable", pytest.approx(4, abs=0.5))
+
+
+def test_a_false_inlet_is_refuted_by_the_outlet(zone):
+    zone.tamper = showing(inlet=42.0)
+    assert min(zone.run(6)) > -0.6
+    assert [(it.fault, it.symptom) for it in zone.decision.findings] == [("inlet_sensor_failed", "impossible")]
     zone.tamper = showing(inlet=0.0)
     assert mean_size(zone.run(1)[3:]) < 0.3
     assert zone.found == {("inlet_sensor_failed", "dead")}

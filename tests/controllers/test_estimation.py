@@ -53,7 +53,12 @@ def test_it_recovers_within_minutes_when_a_valve_is_worked(worsening, noise):
     zone = OnePipe(noise=noise, shape=lambda _: 0.9)
     zone.run(3)
     zone.worsening = worsening
-    assert mean_size(zone.run(0.3)[8:]) < 0.25
+    errors = zone.run(0.3)[8:]
+    assert zone.decision.governing.need == pytest.approx(TARGET + RISE + worsening * PEAK_LOSS * 0.9**1.85, abs=0.3)
+    if worsening > 1:
+        assert mean_size(errors) < 0.25
+    else:  # a sensor that has begun to read high would look the same, so the floor waits for the night
+        assert zone.decision.guard.reason == "zero_unchecked"
 
 
 @pytest.mark.parametrize("share", [0.0, 0.6])

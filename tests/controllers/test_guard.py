@@ -21,15 +21,9 @@ EVIDENCE = st.builds(
     Evidence,
     fallback=st.floats(5, 150),
     trust=st.sampled_from(Trust),
-    found_at=KNOWN_OR_NOT,
-    usual_need=KNOWN_OR_NOT,
-    least_need=KNOWN_OR_NOT,
-    peak_need=KNOWN_OR_NOT,
-    measured_need=KNOWN_OR_NOT,
-    shown_need=KNOWN_OR_NOT,
-    is_change_proven=st.booleans(),
-    growth=st.floats(0, 100),
-    reported_need=KNOWN_OR_NOT,
+    lowest_need=KNOWN_OR_NOT,
+    highest_need=KNOWN_OR_NOT,
+    has_recent_sample=st.booleans(),
     test=st.none() | st.builds(Level, st.sampled_from(Bound), PRESSURES, st.just(Reason.STEP_TEST)),
     are_mains_filling=st.booleans(),
 )
@@ -57,17 +51,20 @@ def test_the_fallback_itself_is_always_allowed_outside_a_test(evidence):
     assert guard(evidence.fallback, replace(evidence, test=None)) == (evidence.fallback, None)
 
 
-@given(ANYTHING, EVIDENCE, st.sampled_from([Trust.UNPROVEN, Trust.DISTRUSTED]))
-def test_a_sensor_that_has_not_answered_lifts_nothing(requested, evidence, trust):
-    allowed, _ = guard(requested, replace(evidence, trust=trust))
-    assert allowed <= max(evidence.fallback + 2, (evidence.peak_need or 0) + 1)
+@given(ANYTHING, EVIDENCE)
+def test_nothing_lifts_the_outlet_far_over_the_fallback_and_the_highest_need(requested, evidence):
+    assert guard(requested, evidence)[0] <= max(evidence.fallback + 2, (evidence.highest_need or 0) + 2.5)
 
 
-@given(ANYTHING, EVIDENCE, st.sampled_from([Trust.DOUBTED, Trust.DISTRUSTED]))
-def test_a_sensor_in_doubt_lowers_nothing(requested, evidence, trust):
-    allowed, _ = guard(requested, replace(evidence, trust=trust))
-    usual = evidence.fallback if evidence.usual_need is None else evidence.usual_need
-    assert allowed >= min(usual, evidence.fallback) - 1.5
+@given(ANYTHING, EVIDENCE)
+def test_nothing_lowers_it_far_under_the_lowest_need(requested, evidence):
+    need = evidence.fallback if evidence.lowest_need is None else evidence.lowest_need
+    assert guard(requested, evidence)[0] >= min(need, evidence.fallback) - 1.5
+
+
+@given(ANYTHING, EVIDENCE)
+def test_a_distrusted_sensor_gets_the_fallback_at_least(requested, evidence):
+    assert guard(requested, replace(evidence, trust=Trust.DISTRUSTED))[0] >= evidence.fallback
 
 
 @given(ANYTHING, EVIDENCE)
@@ -76,9 +73,9 @@ def test_filling_mains_get_the_fallback_at_most(requested, evidence):
 
 
 @given(EVIDENCE, PRESSURES)
-def test_a_need_that_an_answering_sensor_shows_is_met(evidence, need):
-    shown = replace(evidence, trust=Trust.ANSWERS, shown_need=need, are_mains_filling=False, test=None)
-    assert guard(need, shown)[0] >= need
+def test_there_is_always_room_over_the_highest_need_for_the_end_to_answer(evidence, need):
+    shown = replace(evidence, highest_need=need, are_mains_filling=False, test=None)
+    assert guard(need + 2, shown)[0] >= need + 2
 
 
 @pytest.fixture(scope="module")

@@ -61,11 +61,15 @@ def test_a_drained_street_gets_no_more_than_the_mains_are_used_to(seconds):
     assert symptoms(outcome) & {"dead", "no_answer"}
 
 
-@pytest.mark.parametrize("metres_a_day", [2.5, -2.5])
-def test_drift_is_reported_and_starves_nobody(metres_a_day):
-    outcome = run(case(SLOW, "drift", metres_a_day, hours=(4, 200), until=80))
-    assert (outcome.low, outcome.decision.governing.symptom) == (0, "drifted")
-    assert outcome.high <= 60
+def test_an_upward_drift_is_reported_and_starves_nobody():
+    outcome = run(case(SLOW, "drift", 2.5, hours=(4, 200), until=80))
+    assert (outcome.low, outcome.high, outcome.decision.governing.symptom) == (0, 0, "drifted")
+
+
+def test_a_downward_drift_is_reported_and_keeps_its_pressure_since_a_leak_looks_the_same():
+    outcome = run(case(SLOW, "drift", -2.5, hours=(4, 200), until=80))
+    assert (outcome.low, symptoms(outcome)) == (0, set())
+    assert ("night_loss_high", None) in outcome.findings
 
 
 def test_a_zero_that_jumps_by_day_is_not_followed_before_the_night_has_checked_it():
@@ -170,3 +174,4 @@ def test_a_slice_of_the_campaign():
     counted = [each for each in judged if each.counts]
     assert len(counted) > 20
     assert [str(each) for each in counted if not each.holds] == []
+    assert [str(each) for each in judged if each.is_worse_than_fixed] == []

@@ -27,6 +27,7 @@ class OnePipe:
     worsening: float = 1.0  # of the resistance
     extra_flow: float = 0.0
     valve_error: float = 0.0
+    inlet: float = math.inf  # the outlet cannot pass it
     is_stuck: bool = False
     inputs: OperatorInputs = field(default_factory=lambda: OperatorInputs(Mode.AUTO))
     tamper: object = None  # changes the readings before the controller sees them
@@ -45,7 +46,7 @@ class OnePipe:
         readings = Readings(cycle, self.time % WEEK, flows, [self.outlet + gauss(0.05)], ends)
         self.decision = self.controller.step((self.tamper and self.tamper(readings)) or readings, self.inputs)
         if self.decision.mode is not Mode.SHADOW and not self.is_stuck:
-            self.outlet = self.decision.setpoint + self.valve_error
+            self.outlet = min(self.decision.setpoint + self.valve_error, self.inlet)
         self.time += cycle
         return self.end - TARGET
 

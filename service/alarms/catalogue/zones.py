@@ -20,7 +20,7 @@ ALARMS = (
         on_delay=5 * MINUTE,
         deadband=1.0,
         dimension=Dimension.HEAD,
-        explained_by=(*BLIND, "valve_not_following", "target_unreachable", "remote_withheld", "supply_lost"),
+        explained_by=(*BLIND, "supply_lost"),
     ),
     Definition(
         code="valve_not_following",
@@ -28,6 +28,13 @@ ALARMS = (
         happened="The outlet pressure {part} of {subject} is {amount} from its setpoint.",
         action="Check the valve or pumps, their pilot and the supply pressure.",
         explained_by=(*BLIND, "second_writer", "write_failed", "supply_lost"),
+    ),
+    Definition(
+        code="valve_worn",
+        priority=Priority.LOW,
+        happened="The outlet pressure {part} of {subject} needs up to {amount} of trim to hold its setpoint.",
+        action="Have the valve and its pilot serviced, and check the outlet's transmitter. Farpoint trims up to 6 m.",
+        explained_by=BLIND,
     ),
     Definition(
         code="target_unreachable",
@@ -50,7 +57,7 @@ ALARMS = (
         code="flow_meter_failed",
         priority=Priority.MEDIUM,
         happened="Flow meter {part} of {subject} {symptom}.",
-        action="Check the meter. The zone runs on the forecast flow, or holds its fallback if there is none.",
+        action="Check the meter. The zone runs on the forecast while it has end pressures, or else on its fallback.",
         on_delay=30.0,
         off_delay=5 * MINUTE,
         explained_by=BLIND,
@@ -60,7 +67,8 @@ ALARMS = (
         priority=Priority.MEDIUM,
         happened="The pressure sensor at {part} in {subject} {symptom}.",
         action=(
-            "Check the transmitter, its cock and its telemetry. Control goes on from the flow and what it has learned."
+            "Check the transmitter, its cock and its telemetry. If it is silent, control goes on from the flow. "
+            "If it reads falsely, the zone holds its fallback."
         ),
         on_delay=2 * MINUTE,
         off_delay=5 * MINUTE,
@@ -106,6 +114,13 @@ ALARMS = (
         action="Look for a tanker, a hydrant or a large customer near that point.",
         off_delay=30 * MINUTE,
         explained_by=BLIND,
+    ),
+    Definition(
+        code="night_loss_high",
+        priority=Priority.LOW,
+        happened="Even at night, pressure at {part} in {subject} is {amount} lower than its flow explains.",
+        action="Look for a leak near that point, and check its sensor against a gauge. It still gets its pressure.",
+        explained_by=(*BLIND, "end_sensor_failed"),
     ),
     Definition(
         code="night_flow_rising",

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from controllers.modes import Mode
-from controllers.signals import Decision, Limit
+from controllers.signals import Decision, InletNeed, Limit
 from models.errors import InputError
 from service.clock import Clock
 from service.config.station import Config
 from service.control.fault_log import FaultLog
 from service.control.writer import ZoneWrites
+from service.control.zones.cascade import lowest_first
 from service.control.zones.driver import Poll, ZoneDriver, modelled_samples
 from service.control.zones.event_log import ZoneEventLog
 from service.control.zones.operator_settings import OperatorSettings
@@ -67,9 +68,9 @@ class Zones:
             pushed=self._take_pushed(),
         )
         self.states = dict(self.states)
-        orders = [self._step(driver, poll, failed_writes) for driver in self.drivers.values()]
+        orders = {it.name: self._step(it, poll, failed_writes, fed) for it, fed in lowest_first(self.drivers)}
         self._save_if_due(moment)
-        return orders
+        return [orders[name] for name in self.drivers]
 
     def push(self, tag: str, samples: Iterable[tuple[float, float]]) -> None:
         """Samples of a tag, each a time in s since 1970 and an SI value, in any order. The next step takes them."""
@@ -148,10 +149,13 @@ class Zones:
             self._recorder.save_state(f"orders {name}", self._identities[name], driver.orders.state(driver.zone, now))
         return driver
 
-    def _step(self, driver: ZoneDriver, poll: Poll, failed_writes: Mapping[str, str]) -> ZoneWrites:
+    def _step(
+        self, driver: ZoneDriver, poll: Poll, failed_writes: Mapping[str, str], fed: list[InletNeed]
+    ) -> ZoneWrites:
         name, flags = driver.name, driver.orders.flags
+        was_obeyed = failed_writes.keys().isdisjoint(driver.zone.setpoint_limits)
         try:
-            decision = driver.step(poll, was_obeyed=failed_writes.keys().isdisjoint(driver.zone.setpoint_limits))
+            decision = driver.step(poll, was_obeyed=was_obeyed, fed_zones=fed)
         except Exception as error:  # whatever it is, the heartbeat stops for this cycle and the loop goes on
             return self._start_afresh(driver, error)
         if driver.override_changes or driver.orders.flags is not flags:

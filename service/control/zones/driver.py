@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controllers.modes import Mode
 from controllers.settings import DAY
-from controllers.signals import Decision, EndSample, Readings
+from controllers.signals import Decision, EndSample, InletNeed, Readings
 from controllers.stored import State
 from controllers.zone import Outlook, ZoneController
 from models.clock import model_time
@@ -63,6 +63,7 @@ class ZoneDriver:
         self.orders = OperatorSettings(Mode(zone.mode))
         self.override_changes: list[OverrideChange] = []  # of the last step
         self.stepped_at: float | None = None  # s since 1970, which the controller's own clock then stood for
+        self.inlet_need: InletNeed | None = None  # by the last step
         self._is_restored = False  # and has not stepped since
         self._outlets = [zone.outlet_pressure, *(valve.outlet_pressure for valve in zone.valves.values())]
         self._workings = [zone.working_setpoint, *(valve.working_setpoint for valve in zone.valves.values())]
@@ -85,7 +86,7 @@ class ZoneDriver:
         self.performance.restore(state["worth"])
         self.stepped_at, self._is_restored = now, True
 
-    def step(self, poll: Poll, *, was_obeyed: bool = True) -> Decision:
+    def step(self, poll: Poll, *, was_obeyed: bool = True, fed_zones: Sequence[InletNeed] = ()) -> Decision:
         self.handshake.take(poll.elapsed, poll.values, is_linked=poll.is_linked)
         is_live = poll.is_linked and not self.handshake.is_stalled
         self._follow_overrides(poll.elapsed, poll.values if is_live else {})
@@ -96,7 +97,9 @@ class ZoneDriver:
         if self._inputs[0] is not self.orders:
             self._inputs = self.orders, self.orders.inputs()
         readings = self._readings(poll, is_live=is_live, was_obeyed=was_obeyed)
+        readings.fed_zones = fed_zones
         decision = self.controller.step(readings, self._inputs[1])
+        self.inlet_need = decision.inlet_need
         self.performance.add(poll.elapsed, decision)
         return decision
 

@@ -49,10 +49,12 @@ _ENDINGS = {
     Fault.INLET_SENSOR: "The inlet pressure of {} is measured again.",
     Fault.NOTHING_LEARNED: "Every end point of {} has given a sample to learn from.",
     Fault.VALVE: "The outlet of {} follows its setpoint again.",
+    Fault.VALVE_WORN: "The outlet of {} holds its setpoint without a large trim again.",
     Fault.UNREACHABLE: "The target of {} is within reach again.",
     Fault.FLOW_STEP: "The step in the flow of {} has passed, or has lasted long enough to be taken as its level.",
     Fault.RESISTANCE_STEP: "The new resistance of {} is now taken as its usual one.",
     Fault.NIGHT_FLOW: "The night flow of {} is no longer rising.",
+    Fault.NIGHT_LOSS: "The head loss in {} at night is back to what it first was.",
     Fault.SUPPLY_LOST: "The mains of {} are full again.",
     Fault.PRESSURE_DIPS: "The pressure in {} no longer dips.",
 }

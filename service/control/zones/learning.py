@@ -87,7 +87,7 @@ def head_losses(driver: ZoneDriver) -> list[HeadLoss]:
 def readiness(driver: ZoneDriver) -> Readiness:
     zone, seen = driver.zone, driver.handshake
     return Readiness(
-        end_points=[_end_point_readiness(end) for end in driver.controller.ends],
+        end_points=[_end_point_readiness(driver, end) for end in driver.controller.ends],
         prediction_error=driver.performance.figures().prediction_error,
         handshake={
             "remote_enable": seen.has_been_granted if zone.remote_enable else None,
@@ -116,9 +116,10 @@ def _curve(driver: ZoneDriver, end: EndPoint) -> list[CurvePoint]:
 
 def _samples(driver: ZoneDriver, end: EndPoint) -> list[LossSample]:
     """Before a restart's first sample, the quarter-hour means stand in."""
-    usual, recent = end.checks.usual, sorted(end.recent)
+    points, recent = [*end.checks.usual.points, *end.checks.zero.waiting], sorted(end.recent)
+    flow_at = driver.controller.settings.flow
     first = recent[0].time if recent else math.inf
-    earlier = [(point.time, usual.flow(point.load), point.loss, True) for point in usual.points if point.time < first]
+    earlier = [(point.time, flow_at(point.load), point.loss, True) for point in points if point.time < first]
     rows = [*sorted(earlier), *recent]
     to_wall = (driver.stepped_at or 0.0) - driver.controller.now
     return [
@@ -128,10 +129,10 @@ def _samples(driver: ZoneDriver, end: EndPoint) -> list[LossSample]:
     ]
 
 
-def _end_point_readiness(end: EndPoint) -> EndPointReadiness:
-    usual, delay = end.checks.usual, end.sensor.delay
-    flows = [usual.flow(point.load) for point in usual.points]
-    hours = float(len({point.time // HOUR for point in usual.points}))
+def _end_point_readiness(driver: ZoneDriver, end: EndPoint) -> EndPointReadiness:
+    points, delay = [*end.checks.usual.points, *end.checks.zero.waiting], end.sensor.delay
+    flows = [driver.controller.settings.flow(point.load) for point in points]
+    hours = float(len({point.time // HOUR for point in points}))
     return EndPointReadiness(
         name=end.settings.name,
         is_modelled=end.settings.is_modelled,
@@ -142,6 +143,6 @@ def _end_point_readiness(end: EndPoint) -> EndPointReadiness:
         delay=delay.delay if delay.is_measured or delay.delay else None,
         is_delay_measured=delay.is_measured,
         trust=end.checks.trust,
-        has_answered=end.checks.response.answered_at is not None,
+        has_answered=end.checks.answered_at is not None,
         symptom=end.symptom,
     )

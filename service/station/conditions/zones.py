@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from controllers.modes import Mode
-from controllers.settings import HOUR
 from controllers.signals import Decision
 from service.alarms.definition import Condition
 from service.config.station import Config
@@ -11,7 +10,6 @@ from service.control.snapshot import ZoneState
 from service.control.zones.alarm_conditions import conditions_of, in_unit, pressure_unit
 
 WELL_UNDER = 3.0  # m below a target
-_OLDEST_SAMPLE = 3 * HOUR  # that still says how the pressure is; the end of yesterday's batch does not
 
 
 def zone_conditions(config: Config, name: str, zone: ZoneState) -> Iterator[Condition]:
@@ -25,12 +23,12 @@ def zone_conditions(config: Config, name: str, zone: ZoneState) -> Iterator[Cond
 
 
 def _low_pressure(config: Config, name: str, decision: Decision) -> Condition | None:
-    """Of the measured end point that is furthest under its target."""
+    """It names the measured end point that is furthest under its target, even if that sensor is under suspicion."""
     ends = config.zones[name].end_points
     shortfalls = [
-        (end.target - end.pressure, end.name, end.pressure)
+        (end.target - end.reading, end.name, max(end.reading, 0.0))
         for end in decision.end_points
-        if end.pressure and ends[end.name].pressure and (end.sample_age or 0.0) <= _OLDEST_SAMPLE
+        if end.reading is not None and ends[end.name].pressure
     ]
     lacking, part, pressure = max(shortfalls, default=(0.0, "", 0.0))
     if lacking <= 0:

@@ -119,7 +119,7 @@ def test_no_request_moves_a_setpoint_past_its_limits(api, plc):
     api.operator.put("/zones/east/target", json={"target_m": 66})
     api.operator.put("/zones/east/overrides/fire")
     await_setpoint(plc, 0.74)
-    assert api.get("/zones/east")["limit"] == "maximum"
+    api.wait_for("/zones/east", lambda zone: zone["limit"] == "maximum")  # the last step of the ramp may still be on
 
 
 def test_while_the_plc_withholds_remote_control_only_the_heartbeat_is_written(api, plc):

@@ -1,4 +1,4 @@
-"""A shut cock and a late logger in the demo: the real daemon, over OPC UA, on a network that EPANET solves."""
+"""A shut cock, a late logger and a worn valve in the demo: the real daemon, over OPC UA, with EPANET as the town."""
 
 import pytest
 
@@ -58,6 +58,18 @@ def test_a_late_logger_is_survived_and_timed(api):
     zone = valley(api, is_sound)
     assert_safe_since(api, start, zone)
     assert zone["end_points"][0]["delay_s"] == pytest.approx(600, abs=150)
+
+
+def test_a_worn_valve_is_trimmed_and_reported(api):
+    valley(api, is_sound)
+    set_mishap(api, "worn-valve")
+    start = valley(api, lambda zone, end: is_sound(zone, end) and zone["breakdown"]["valve_trim_m"] > 3.5)
+    api.wait_for("/alarms", lambda alarms: any(alarm["id"] == "valve_worn:valley" for alarm in alarms))
+    zone = valley(api, is_sound)
+    assert zone["setpoint_m"] - zone["outlet_pressure_m"] == pytest.approx(4, abs=1)
+    assert_safe_since(api, start, zone)
+    set_mishap(api, "worn-valve", False)
+    valley(api, lambda zone, end: is_sound(zone, end) and abs(zone["breakdown"]["valve_trim_m"]) < 0.5)
 
 
 def test_the_curve_and_readiness_are_shown_and_learning_can_be_taken_back(api):

@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controllers.settings import DAY, HOUR, MINUTE
 
@@ -35,6 +35,8 @@ class Zone:
     period: int = 0  # between end pressures; by default every cycle
     delay: int = 0
     telemetry: str = "unstamped"  # or "stamped", "daily" or "on_change"
+    has_inlet: bool = False  # a sensor before the valve
+    spare_below: float | None = None  # if it feeds a lower zone: the m across that valve at the peak, at both fallbacks
 
     @property
     def static(self):
@@ -62,18 +64,19 @@ class Case:
     scored: float = SCORED
 
     @property
-    def is_visible(self):
-        """False if the network changes where only the end pressure could show it, while that is absent or false.
-
-        So it is for a sensor that suddenly reads low, and still answers: until the night, it is a closed main.
-        """
-        if any(trouble.kind == "zero_shift" and trouble.size < 0 for trouble in self.troubles):
-            return False
+    def hides_a_shortage(self):
+        """The network changes where only the end pressure could show it, while that is absent, false or a day late."""
         changes = [trouble for trouble in self.troubles if trouble.kind in SHOWN_ONLY_AT_THE_END]
         if changes and self.zone.telemetry == "daily":
-            return False
+            return True
         blind = [trouble for trouble in self.troubles if trouble.kind in FALSE_SENSOR | NO_SENSOR]
-        return not any(one.start < other.end and other.start < one.end for one in changes for other in blind)
+        return any(one.start < other.end and other.start < one.end for one in changes for other in blind)
+
+    @property
+    def is_visible(self):
+        """A sensor that reads low and still answers cannot be told from a leak beside it, so that is hidden too."""
+        reads_low = any(trouble.kind in ("zero_shift", "drift") and trouble.size < 0 for trouble in self.troubles)
+        return not (reads_low or self.hides_a_shortage)
 
 
 # By kind: the range of its size, and of its hours. Flows are shares of the peak.
@@ -103,22 +106,38 @@ KINDS = {
     "meter_silent": ((0, 0), (1, 12)),
     "outlet_silent": ((0, 0), (1, 6)),
     "restart": ((0, 0), (0.02, 5)),
+    "sag": ((1.5, 5.0), (30, 30)),  # m by which the outlet is under its setpoint at the peak flow
+    "creep": ((-5.5, 3.0), (30, 30)),  # m by which it comes to hold over its setpoint, within two hours
+    "backlash": ((1.0, 4.0), (30, 30)),  # m that the pilot must be turned back before it moves
+    "false_inlet": ((0.2, 12.0), (6, 30)),  # the hours in which the inlet's reading sinks by two thirds
+    "fire_below": ((0.05, 0.2), (0.5, 3)),  # in a zone that this one feeds, with that zone's fire override
+    "leak": ((0.03, 0.15), (2, 30)),  # at the end point
+    "repair": ((0.03, 0.12), (0, 0)),  # of a leak at the end point that has run from the first day
+    "cistern": ((0.03, 0.08), (6, 30)),  # at the end point; it fills for 20 minutes in every 40
 }
+WEAR = {"sag", "creep", "backlash"}
 UNIT_RATIOS = (9.807, 0.09807, 1.422, 3.281, 0.102)  # kPa, bar, psi and ft taken for m, and m for kPa
 FALSE_SENSOR = {"drained", "shut_cock", "drift", "zero_shift", "end_unit", "end_frozen"}
 NO_SENSOR = {"end_dead", "end_silent"}
-SHOWN_ONLY_AT_THE_END = {"fire", "hydrant", "closure", "boundary", "reverse_flow"}
+SHOWN_ONLY_AT_THE_END = {"fire", "hydrant", "closure", "boundary", "reverse_flow", "leak", "cistern"}
 
 
 def draw_case(seed):
     source = random.Random(seed)
     zone = _draw_zone(source)
     kinds = source.sample(sorted(KINDS), source.choice((1, 2)))
+    if "false_inlet" in kinds:
+        zone = replace(zone, has_inlet=True, feed="valve")
+    if "fire_below" in kinds or source.random() < 0.05:
+        zone = replace(zone, spare_below=source.uniform(4, 16), has_inlet=source.random() < 0.7 or zone.has_inlet)
+    return Case(zone, draw_troubles(source, kinds), seed, scored=SCORED + DAY * ("drift" in kinds))
+
+
+def draw_troubles(source, kinds):
     first = WARM_UP + source.uniform(0, 14 * HOUR)
     # A second trouble comes within hours of the first, so that most pairs overlap.
     starts = (first, max(first + source.uniform(-2, 3) * HOUR, WARM_UP))
-    troubles = tuple(_draw_trouble(source, kind, start) for kind, start in zip(kinds, starts, strict=False))
-    return Case(zone, troubles, seed, scored=SCORED + DAY * ("drift" in kinds))
+    return tuple(_draw_trouble(source, kind, start) for kind, start in zip(kinds, starts, strict=False))
 
 
 def _draw_zone(source):
@@ -167,4 +186,8 @@ def _draw_trouble(source, kind, start):
     size = source.choice(UNIT_RATIOS) if kind.endswith("_unit") else source.uniform(*sizes)
     if kind == "tank":
         return Trouble(kind, source.uniform(0, 6 * HOUR), math.inf, size)
+    if kind == "repair":
+        return Trouble(kind, 0.0, start, size)
+    if kind in WEAR and source.random() < 0.5:  # Farpoint was put on a valve that was worn already
+        return Trouble(kind, -DAY, math.inf, size)
     return Trouble(kind, start, start + source.uniform(*hours) * HOUR, size)

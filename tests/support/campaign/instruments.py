@@ -6,6 +6,7 @@ from collections import deque
 
 from controllers.settings import DAY, HOUR, WEEK
 from controllers.signals import EndSample, Readings
+from tests.support.campaign.plant import INLET_ABOVE, LOWER_FIRE
 
 SECOND_VALVE_SHIFT = -4.0  # m
 _DEADBAND = 0.3  # m, of a tag that is reported by exception
@@ -43,7 +44,23 @@ class Instruments:
             outlets=outlets,
             ends=[sample for sample, _ in arrived],
             batches=[batch for _, batch in arrived],
+            inlet=self._read_inlet(time, troubles) if zone.has_inlet and zone.feed != "pumps" else None,
         )
+
+    def read_lower(self, upper, lower, *, has_fire):
+        """The lower zone's instruments are sound and live. `upper` is the upper zone's readings."""
+        zone, gauss = self.zone, self._random.gauss
+        inlet, outlet = lower.inlet + gauss(0, zone.noise), lower.outlet + gauss(0, zone.noise)
+        end = EndSample(zone.target + LOWER_FIRE * has_fire + lower.error + gauss(0, zone.noise))
+        flow = lower.flow * zone.peak_flow * (1 + gauss(0, 0.01))
+        inlet = inlet if zone.has_inlet else None
+        return Readings(upper.elapsed, upper.week_second, [flow], [outlet], [end], inlet=inlet)
+
+    def _read_inlet(self, time, troubles):
+        inlet = 0.0 if "no_supply" in troubles else self.zone.fallback + INLET_ABOVE
+        if weeping := troubles.get("false_inlet"):
+            inlet *= math.exp((weeping.start - time) / (weeping.size * HOUR))
+        return inlet + self._random.gauss(0, self.zone.noise)
 
     def _read_flow(self, flow, troubles):
         zone = self.zone

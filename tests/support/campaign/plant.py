@@ -3,7 +3,7 @@
 import math
 import random
 
-from controllers.settings import HOUR
+from controllers.settings import HOUR, MINUTE
 
 _SHARES = (0.25, 0.45, 0.3)  # of the demand: near the valve, in the middle and at the end
 _LOSSES = (0.08, 0.5, 0.42)  # of the peak loss, in the main that leads to each
@@ -12,6 +12,27 @@ _WANDER_MEMORY = 900.0  # s
 _NEIGHBOUR = 0.14  # of the peak flow, for each root of a metre
 _FILLING = 2.0  # times the peak flow
 HILL_ABOVE = 0.3  # of the peak loss, by which the second end point, in the middle, is above the first
+INLET_ABOVE = 35.0  # m over the fallback
+LOWER_STATIC, LOWER_FALLBACK, LOWER_FIRE = 27.0, 35.0, 10.0  # m: a lower zone's need at no flow, and its settings
+_LOWER_SHARE = 0.2  # of the peak flow, which a lower zone takes at its own peak
+_LOWER_LOSSES = (1.0, 3.0)  # m at that flow: in its valve when wide open, and in its main
+
+
+class LowerZone:
+    """Its valve draws from the middle of the upper zone. Its pressures are in m above that valve."""
+
+    def __init__(self, zone):
+        at_the_peak = zone.fallback - sum(_LOSSES[:2]) * zone.peak_loss
+        self.rise = at_the_peak - LOWER_FALLBACK - zone.spare_below
+        self.setpoint = self.inlet = self.outlet = LOWER_FALLBACK
+        self.flow = self.error = self.spare = 0.0
+
+    def step(self, head, *, has_fire):
+        valve, main = (loss * (self.flow / _LOWER_SHARE) ** _EXPONENT for loss in _LOWER_LOSSES)
+        need = LOWER_STATIC + LOWER_FIRE * has_fire + main
+        self.inlet = max(head - self.rise, 0.0)
+        self.outlet = max(min(self.setpoint, self.inlet - valve), 0.0)
+        self.error, self.spare = self.outlet - need, self.inlet - valve - need
 
 
 class Plant:
@@ -24,6 +45,8 @@ class Plant:
         self._wander = [0.0, 0.0, 0.0]
         self._kept = math.exp(-zone.cycle / _WANDER_MEMORY)
         self._lag = -math.expm1(-zone.cycle / zone.valve_lag)
+        self.valve_error = 0.0  # m by which wear holds the outlet over the pilot
+        self.lower = None if zone.spare_below is None else LowerZone(zone)
         self.empty = 0.0  # the share of the mains that holds no water
         self._volume = 1.0
         night, morning = zone.night, zone.morning
@@ -41,16 +64,27 @@ class Plant:
 
     def step(self, time, setpoint, troubles):
         """`troubles` are those in force, by kind."""
-        zone = self.zone
-        if abs(setpoint - self.pilot) > zone.stiction:
-            self.pilot = setpoint
-        self._held += self._lag * (self.pilot - self._held)
+        self._move_valve(time, setpoint, troubles)
+        self._flow(time, troubles)
+        if self.lower:
+            self.lower.step(self.middle, has_fire="fire_below" in troubles)
+
+    def _move_valve(self, time, setpoint, troubles):
+        play = _size(troubles, "backlash") / 2
+        if abs(setpoint - self.pilot) > self.zone.stiction + play and "stuck_valve" not in troubles:
+            self.pilot = min(max(self.pilot, setpoint - play), setpoint + play)
+        self.valve_error = -_size(troubles, "sag") * min(max(self.flow, 0.0), 1.5)
+        if creep := troubles.get("creep"):
+            self.valve_error += creep.size * min((time - creep.start) / (2 * HOUR), 1.0)
+        self._held += self._lag * (self.pilot + self.valve_error - self._held)
+
+    def _flow(self, time, troubles):
         demands = self._demands(time, troubles)
         if "no_supply" in troubles or self.empty:
             self._drain_or_fill(demands, troubles.get("no_supply"))
             return
         last = math.prod(troubles[kind].size for kind in ("closure", "new_main") if kind in troubles)
-        fire = troubles["fire"].size if "fire" in troubles else 0.0
+        fire = sum(_size(troubles, kind) for kind in ("fire", "leak", "repair"))
         boundary = troubles.get("reverse_flow") or troubles.get("boundary")
         if fire or boundary or last > 1:
             self._solve(demands, last, fire, boundary)
@@ -76,6 +110,10 @@ class Plant:
             demands[0] += burst.size * math.sqrt(self.outlet / zone.fallback)
         if hydrant := troubles.get("hydrant"):
             demands[1] += hydrant.size
+        demands[2] += _size(troubles, "cistern") * (time % (40 * MINUTE) < 20 * MINUTE)
+        if self.lower:
+            demands[1] += _size(troubles, "fire_below")
+            self.lower.flow = _LOWER_SHARE * level * (1 + self._wander[1]) + _size(troubles, "fire_below")
         return demands
 
     def _loss(self, main, flow):
@@ -122,3 +160,7 @@ class Plant:
         self.flow, self.outlet = _FILLING * math.sqrt(self._held / zone.fallback), self._held
         self.empty = max(self.empty - (self.flow - sum(demands)) * hours / self._volume, 0.0)
         self.middle = self.end = zone.rise + 0.6 * zone.target * max(1 - self.empty / 0.2, 0.0)
+
+
+def _size(troubles, kind):
+    return troubles[kind].size if kind in troubles else 0.0

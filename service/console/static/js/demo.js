@@ -12,6 +12,7 @@ const MISHAPS = {
   "cut-telemetry": t("Cut telemetry"),
   "shut-cock": t("Shut a sensor's cock"),
   "late-logger": t("Delay a logger"),
+  "worn-valve": t("Wear the valve"),
   "stopped-plc": t("Stop the PLC"),
 };
 

@@ -21,6 +21,7 @@ const LIMITS = {
   inlet: t("The inlet pressure is too low for that."),
   pumps: t("The pumps cannot give that."),
   guard: t("The guard's limit applies instead."),
+  fed_zone: t("A zone that this one feeds needs more."),
   max_rise: t("The setpoint is rising to that as fast as allowed."),
   max_fall: t("The setpoint is falling to that as fast as allowed."),
 };

@@ -17,14 +17,13 @@ _SETTLED_AFTER = 180.0  # s, before a change is sized
 _REPORTED_FOR = HOUR
 _NOTABLE_RATIO = 1.25  # of the new resistance to the old, or the old to the new
 _NOTABLE_LOSS = 1.5  # m
-_SAMPLES_TO_KNOW_IT = 30
 _ROUTINE_CHANGES = 3  # in the last two days, after which only a larger one is news
 _ROUTINE_ALLOWANCE = 1.3  # times the largest of those, in m
 _LEAST_JUMP = 0.2  # of the loss; less is the demand, which scatters more once a main is closed
 _DIP_FLOW_NOISES = 1.5  # by which the flow must have risen, for a dip of a cycle or two to be a real draw
 
 
-class Screen:
+class OutlierGate:
     def __init__(self, estimator: Estimator) -> None:
         self.jumps = Recurrence()  # single samples that nothing explains
         self.dips = Recurrence()  # single low samples, with more flow
@@ -32,7 +31,7 @@ class Screen:
         self._estimator = estimator
         self._surprise = 0.0  # m of loss, until the next sample
         self._surprising: Observation | None = None
-        self._flow_before = 0.0  # that sample
+        self._flow_before = 0.0  # of the last sample that was learned from
         self._acts_from = 0.0
         self._before: tuple[float, float] | None = None  # the time of a change, and the resistance until then
         self._changes: list[tuple[float, float]] = []  # the time and the m of recent ones
@@ -58,7 +57,7 @@ class Screen:
         if is_repeated and self._surprising and seen.time - self._surprising.time < _CONFIRMED_AFTER:
             return False
         if is_repeated:
-            if self._before is None and estimator.samples > _SAMPLES_TO_KNOW_IT and estimator.bank.resistance:
+            if self._before is None and estimator.is_settled and estimator.bank.resistance:
                 self._before = seen.time, estimator.bank.resistance
             estimator.reopen(seen.flow, surprise)
         elif not is_ordinary:
@@ -83,7 +82,7 @@ class Screen:
         return max(self._surprise, -_FIRST_STEP_DOWN) * math.exp((self._surprising.time - now) / _PRECAUTION_LASTS)
 
     def step_in_resistance(self, now: float) -> float | None:
-        """New over old, for a while after a notable change."""
+        """Returns the new resistance over the old, for a while after a notable change."""
         return self._ratio if now < self._reported_until else None
 
     def _count_single(self, seen: Observation, flow_noise: float, *, is_repeated: bool) -> None:
@@ -110,8 +109,7 @@ class Screen:
             return
         bank = self._estimator.bank
         ratio = (bank.resistance or 0.0) / self._before[1]
-        friction_before = bank.friction_by(self._before[1], seen.flow)
-        change = abs(bank.friction(seen.flow) - friction_before)
+        change = abs(bank.friction(seen.flow) - self._before[1] * math.pow(seen.flow, bank.exponent))
         self._before = None
         if 1 / _NOTABLE_RATIO < ratio < _NOTABLE_RATIO or change <= _NOTABLE_LOSS:
             return
