@@ -25,6 +25,8 @@ _WARNINGS: dict[int, str] = {
     SolverWarning.VALVE: "A valve cannot deliver its flow or hold its pressure",
     SolverWarning.NEGATIVE_PRESSURE: "Pressure is negative at a customer",
 }
+_RUNAWAY_PUMP = -1  # a code for the log, which none of the engine's warnings has
+_HIGHEST_LIFT = 1500.0  # m; no pump in a water network lifts more
 _EXTRA_TRIALS = 10  # EPANET's usual "Unbalanced Continue 10"
 
 
@@ -119,17 +121,34 @@ def reports(network: Network, project: Project, log: "WarningLog") -> Iterator[R
         if warning:
             log.add(now, warning, project)
         if due < now + longest_step:
-            latest = _report(network, project, now)
+            latest = _report(network, project, now, log)
     while latest and due < math.inf:
         yield latest._replace(time=due)
         due = next(times, math.inf)
 
 
-def _report(network: Network, project: Project, time: float) -> Report:
+def _report(network: Network, project: Project, time: float, log: "WarningLog") -> Report:
     head = project.nodes(NodeValue.HEAD)
     if project.solver.unserved_nodes:
         head[cut_off(network, Solution.of(project))] = np.nan
+    elif project.drops_cut_off_demand and (idle := _idle_customers_cut_off(project)):
+        # The engine gives no warning while they draw nothing, and its heads for them are only its rounding.
+        head[project.solver.is_cut_off()] = np.nan
+        names = name_some(network.node_ids[node] for node in idle)
+        log.note(time, SolverWarning.CUT_OFF, f"{_WARNINGS[SolverWarning.CUT_OFF]}: {names}")
+    for pump in project.constant_power_pumps:
+        if head[network.end[pump]] - head[network.start[pump]] > _HIGHEST_LIFT:
+            problem = f"Pump {network.link_ids[pump]} has a constant power and next to no flow, so its head is not real"
+            log.note(time, _RUNAWAY_PUMP, f"{problem}. Give it a curve")
     return Report(time=time, head=head, demand=project.solver.demand, flow=project.solver.flow)
+
+
+def _idle_customers_cut_off(project: Project) -> list[int]:
+    def is_customer(node: int) -> bool:
+        categories = range(1, project.integer("getnumdemands", node + 1) + 1)
+        return any(project.number("getbasedemand", node + 1, category) for category in categories)
+
+    return list(filter(is_customer, np.flatnonzero(project.solver.is_cut_off()).tolist()))
 
 
 class WarningLog:
@@ -144,6 +163,11 @@ class WarningLog:
         if warning not in self._first:
             self._first[warning] = time, explain_warning(self._network, Solution.of(project, warning))
         self._counts[warning] = self._counts.get(warning, 0) + 1
+
+    def note(self, time: float, code: int, text: str) -> None:
+        """For what the engine itself does not warn of."""
+        self._first.setdefault(code, (time, text))
+        self._counts[code] = self._counts.get(code, 0) + 1
 
     def messages(self) -> list[str]:
         messages = []

@@ -5,7 +5,7 @@ import locale
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Self
 
@@ -24,6 +24,8 @@ _RESET_FLOWS = 10  # a flag of EN_initH
 _RELATIVE_ERROR = 1  # a code of EN_getstatistic
 _TEXT_BYTES = 256  # the longest tag, with its NUL
 _KILOWATTS_PER_HORSEPOWER = 0.7457  # the engine's figure
+_POWER_TRIAL = "[JUNCTIONS]\nout 0 50\n[RESERVOIRS]\nin 0\n[PUMPS]\npump in out POWER 9.807\n[OPTIONS]\nUnits LPS\n"
+_TRIAL_LIFT = 20.0  # m, by which that power lifts that flow
 
 
 class Project:
@@ -73,13 +75,19 @@ class Project:
             raise EngineError(code, report.read_text(errors="replace") if report.exists() else "")
 
     def _correct_pump_power(self) -> None:
-        """EPANET 2.3 turns kW into hp twice, on reading and on opening the hydraulics. This undoes the first."""
-        if self.units.length != 1.0:
-            return
-        for pump in np.flatnonzero(self.link_kinds == LinkKind.PUMP).tolist():
-            horsepower = self.link(pump, LinkValue.PUMP_POWER)
-            if horsepower > 0 and not self.link(pump, LinkValue.PUMP_CURVE):
-                self.set_link(pump, LinkValue.PUMP_POWER, horsepower * _KILOWATTS_PER_HORSEPOWER)
+        """EPANET 2.3.5 turns kW into hp twice, on reading and on opening the hydraulics. This undoes the first."""
+        if self.units.length == 1.0 and self.constant_power_pumps and _converts_power_twice():
+            for pump in self.constant_power_pumps:
+                self.set_link(
+                    pump, LinkValue.PUMP_POWER, self.link(pump, LinkValue.PUMP_POWER) * _KILOWATTS_PER_HORSEPOWER
+                )
+
+    @cached_property
+    def constant_power_pumps(self) -> list[int]:
+        pumps = np.flatnonzero(self.link_kinds == LinkKind.PUMP).tolist()
+        return [
+            it for it in pumps if self.link(it, LinkValue.PUMP_POWER) > 0 and not self.link(it, LinkValue.PUMP_CURVE)
+        ]
 
     def _si_factors(self) -> tuple[dict[NodeValue, float], dict[LinkValue, Floats]]:
         units = self.units
@@ -325,6 +333,21 @@ class Project:
             self.call("openQ")
             self._quality_open = True
         self.call("initQ", 0)
+
+
+class _UncorrectedProject(Project):
+    def _correct_pump_power(self) -> None:
+        """It shows what the engine does by itself."""
+
+
+@cache
+def _converts_power_twice() -> bool:
+    """The fault is measured, because correcting an engine that has been mended would make it wrong."""
+    with _UncorrectedProject(_POWER_TRIAL) as trial:
+        trial.start_hydraulics()
+        trial.solve()
+        lift = trial.node(0, NodeValue.HEAD)
+    return abs(lift - _TRIAL_LIFT / _KILOWATTS_PER_HORSEPOWER) < abs(lift - _TRIAL_LIFT)
 
 
 def _address(values: Floats) -> object:

@@ -117,7 +117,7 @@ class VerifiedSolver:
         """The open ones that only Farpoint can switch during a solution."""
         project = self._project
         is_open_pipe = (project.link_kinds == LinkKind.PIPE) & (project.links(LinkValue.STATUS) > LinkStatus.CLOSED)
-        pipes = np.flatnonzero(is_open_pipe & self._is_cut_off()[self._start]).tolist()
+        pipes = np.flatnonzero(is_open_pipe & self.is_cut_off()[self._start]).tolist()
         return [pipe for pipe in pipes if pipe not in self._pressure_switched]
 
     def _imbalance(self) -> Floats:
@@ -193,14 +193,15 @@ class VerifiedSolver:
             return []
         if not warning and self._imbalance().max(initial=0.0) <= _EXACT:
             return []
-        is_unserved = self._is_cut_off() & (self._project.nodes(NodeValue.FULL_DEMAND) != 0)
+        is_unserved = self.is_cut_off() & (self._project.nodes(NodeValue.FULL_DEMAND) != 0)
         return sorted(set(np.flatnonzero(is_unserved).tolist()) - set(self.unserved_nodes))
 
     def _links_around_cut_off(self) -> list[int]:
-        is_cut_off = self._is_cut_off()
+        is_cut_off = self.is_cut_off()
         return np.flatnonzero(is_cut_off[self._start] != is_cut_off[self._end]).tolist()
 
-    def _is_cut_off(self) -> Mask:
+    def is_cut_off(self) -> Mask:
+        """By node: whether no open link joins it to a reservoir or tank, in the last solution."""
         is_open = self._project.links(LinkValue.STATUS) > LinkStatus.CLOSED
         if not np.array_equal(is_open, self._last_open):  # the search costs more than a solution
             is_source = np.arange(self._project.node_count) >= self._junction_count
@@ -222,7 +223,7 @@ class VerifiedSolver:
             return warning
         if not np.isfinite(imbalance).all():
             raise self._refusal("EPANET's flows are not numbers", "Check the diameters, roughness and pump curves.")
-        if demand[self._is_cut_off()].sum() >= worst - tolerance:
+        if demand[self.is_cut_off()].sum() >= worst - tolerance:
             return warning or SolverWarning.CUT_OFF  # the demand that is cut off accounts for it
         node = int(imbalance.argmax())
         problem = f'EPANET\'s solution does not conserve flow at "{project.node_id(node)}"'
