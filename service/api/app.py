@@ -19,6 +19,7 @@ ROUTES = (
     "history",
     "samples",
     "zones",
+    "pumping",
     "alarms",
     "events",
     "stream",

@@ -1,6 +1,7 @@
 """Prometheus metrics, read off the station at each scrape. An unknown value has no sample, and no node has a series."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -12,6 +13,7 @@ from service.alarms.definition import Priority
 from service.api.backend import Backend
 from service.api.leak_metrics import LEAK_METRICS, leak_samples
 from service.api.logger_samples import MESSAGE_COUNTS, Outcome
+from service.api.pumping_metrics import PUMPING_METRICS, pumping_samples
 from service.control.zones.operator_settings import Override
 from service.results.calibration import CalibrationSummary
 from service.results.hydraulics import HydraulicState
@@ -69,6 +71,7 @@ METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "highest_tthm_grams_per_cubic_meter": (("fitted",), "The highest modelled TTHM at a customer."),
     "quality_warming_up": ((), "1 while water quality still rests on assumed starting values."),
     **LEAK_METRICS,
+    **PUMPING_METRICS,
 }
 Samples = Iterator[tuple[str, tuple[str, ...], float | None]]
 
@@ -82,7 +85,8 @@ class StationCollector(Collector):
         for name, (labels, text) in METRICS.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             families[name] = kind(f"farpoint_{name}", text, labels=labels)
-        for name, values, value in (*self._zones(), *self._station(), *self._model(), *leak_samples(self._api)):
+        parts = self._zones(), self._station(), self._model(), leak_samples(self._api), pumping_samples(self._api)
+        for name, values, value in chain(*parts):
             if value is not None:
                 families[name].add_metric(values, float(value))
         return iter(families.values())

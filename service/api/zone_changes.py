@@ -28,8 +28,13 @@ def end_point_named(zone: ZoneConfig, name: str | None) -> str:
 
 
 async def after_next_cycle(api: Backend, zone: str) -> Changed:
+    return Changed(saved=await saved_and_cycled(api), zone=zone_reply(api.config, api.station.snapshot, zone))
+
+
+async def saved_and_cycled(api: Backend) -> bool:
+    """Waits for the disk and for a cycle that has the change. Returns whether the disk has it."""
     cycle = asyncio.wrap_future(api.station.next_cycle())
     saved = await api.saved()
     with suppress(TimeoutError):  # the answer then shows the zone as it was, with the new orders
         await asyncio.wait_for(cycle, limits.CYCLE_SECONDS)
-    return Changed(saved=saved, zone=zone_reply(api.config, api.station.snapshot, zone))
+    return saved

@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Verify the configuration, the network file, the connection and every tag, without writing to the PLC."""
     from service.cli.checks.box import check_box
+    from service.cli.checks.pumping import check_pumping_files
     from service.cli.checks.pushed import check_pushed
     from service.config.load import in_settings, load_config
     from service.logs import silence_opcua_library
@@ -46,7 +47,7 @@ def command(
     silence_opcua_library()
     loaded = load_config(config)
     report(CheckResult("configuration", Outcome.OK, f"{config} is valid, with a cycle of {loaded.cycle:g} s."))
-    for result in (*check_box(loaded), *check_pushed(loaded)):
+    for result in (*check_box(loaded), *check_pumping_files(loaded), *check_pushed(loaded)):
         report(result)
     try:
         asyncio.run(_check_link(loaded, accept_nodes, report))

@@ -133,6 +133,8 @@ def _announce(station: "Station", url: str, token: str, folder: Path | None, *, 
     for name, zone in station.config.zones.items():
         verb = "watches" if zone.mode == "shadow" else "holds"
         say(f"Zone {name}, in {zone.mode} mode, {verb} {', '.join(zone.end_points)}.")
+    if pumping := station.config.pumping:
+        say(f"Pumping, in {pumping.mode} mode, fills {', '.join(pumping.tanks)} with {', '.join(pumping.pumps)}.")
     return say(f"The proposed configuration is in {config}.") if config else None
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from service.config.station import Config
     from service.replay.history import HistoryRow
     from service.replay.model import ModelReplay
+    from service.replay.pumping import PumpingReplay
     from service.replay.report.record import ReportRecord
     from service.replay.zones import Replay
 
@@ -59,12 +60,15 @@ def command(
         _check_options(loaded, has_model=model is not None, has_nodes=bool(nodes), has_plot=plot is not None)
     except InputError as error:
         raise error.located(config) from None
-    rows = read_history(
-        history, loaded.tags, loaded.zone_info, table_options, input_tags(loaded), cycle=loaded.cycle, warn=warn
-    )
-    replay = Replay(loaded, has_model=model is not None)
+    required = input_tags(loaded)
+    if loaded.pumping and loaded.model:
+        required += loaded.pumping.measured_tags(loaded.model)
+    rows = read_history(history, loaded.tags, loaded.zone_info, table_options, required, cycle=loaded.cycle, warn=warn)
     wants_only_report = report is not None and sys.stdout.isatty()
-    prints_rows = out is None and not as_json and bool(loaded.zones) and not wants_only_report
+    prints_rows = out is None and not as_json and bool(loaded.zones or loaded.pumping) and not wants_only_report
+    is_record = STANDARD_INPUT not in history or report is not None or as_json
+    pumping = _pumping(loaded, is_record=is_record, has_rows=prints_rows or out is not None)
+    replay = Replay(loaded, has_model=model is not None, pumping=pumping)
     with ExitStack() as outputs:
         other_files = [config, *history, out, plot, report]
         modelling = _open_model(outputs, loaded, model, nodes or [], other_files) if model else None
@@ -93,13 +97,21 @@ def _check_options(config: "Config", *, has_model: bool, has_nodes: bool, has_pl
         raise InputError("--model needs a [model], and there is none", cure="Add one, or leave out --model.")
     if has_nodes and not has_model:
         raise InputError("--nodes chooses among the model's results", cure="Add --model FOLDER.")
-    if not config.zones and not has_model:
+    if not config.zones and not config.pumping and not has_model:
         raise InputError("there is no zone, so only the model can be replayed", cure="Add --model FOLDER.")
     if not config.zones and has_plot:
         raise InputError("--plot draws the zones, and there is none", cure="Leave it out.")
     modelled = [name for zone in config.zones.values() for name, end in zone.end_points.items() if end.node]
     if modelled and not has_model:
         warn(f"Without --model, replay leaves out {name_some(modelled)}, and may shed more than the service would.")
+
+
+def _pumping(config: "Config", *, is_record: bool, has_rows: bool) -> "PumpingReplay | None":
+    if config.pumping is None:
+        return None
+    from service.replay.pumping import PumpingReplay
+
+    return PumpingReplay(config, warn, is_record=is_record, has_rows=has_rows)
 
 
 def _open_model(
@@ -126,13 +138,12 @@ def _run(
     flushes: bool,
 ) -> None:
     from service.files.tables.writer import csv_line
-    from service.replay.zones import HEADER
 
-    header = csv_line(HEADER)  # held back until a row has been read, so that a refused file prints nothing
+    header = csv_line(replay.header)  # held back until a row has been read, so that a refused file prints nothing
     with counter("Rows", is_shown=not (table and table.isatty())) as count:
         for row in rows:
             if modelling:
-                modelling.take(row, replay.decisions)
+                modelling.take(row, replay.decisions, replay.pumping.false_levels if replay.pumping else frozenset())
                 targets = [end.target for decision in replay.decisions.values() for end in decision.end_points]
                 answers = list(replay.take(row, modelling.modelled, modelling.conditions(targets)))
             else:

@@ -10,10 +10,12 @@ from pydantic import Field, field_validator, model_validator
 from models.errors import suggest
 from service.config.alarms import AlarmsConfig
 from service.config.base import Duration, RelativePath, Section, SettingError
+from service.config.handshake import HandshakeConfig
 from service.config.http import HttpConfig
 from service.config.model import ModelConfig
 from service.config.opcua import OpcUaConfig
 from service.config.outputs import OutputsConfig
+from service.config.pumping import LONGEST_CYCLE, PUMPING, PumpingConfig
 from service.config.storage import StorageConfig
 from service.config.tags import TagConfig, TagUse, check_pushed_use, tag_uses
 from service.config.zones import ZoneConfig, feeders
@@ -35,13 +37,15 @@ class Config(Section):
     tags: dict[str, TagConfig]
     """The PLC's values, under names of your choice."""
     zones: dict[str, ZoneConfig] = {}
-    """May be left out when there is a `[model]`: the station then only watches."""
+    """May be left out when there is a `[model]`: the station then watches, or runs only `[pumping]`."""
     model: ModelConfig | None = None
     """Optional: without it the controller still runs."""
+    pumping: PumpingConfig | None = None
+    """Optional: the pumps that fill tanks, run at least cost. It needs `[model]`."""
     storage: StorageConfig = StorageConfig()
     alarms: AlarmsConfig = AlarmsConfig()
     outputs: OutputsConfig = OutputsConfig()
-    """Tags for an HMI that speaks only to the PLC. They are not written while every zone is in shadow mode."""
+    """Tags for an HMI that speaks only to the PLC. They are not written while all control is in shadow mode."""
 
     @field_validator("cycle")
     @classmethod
@@ -97,6 +101,27 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_pumping(self) -> Self:
+        if self.pumping is None:
+            return self
+        for name in self.pumping.measured_tags(self.pumping.check_against(self.model)):
+            if self.tags[name].pushed:
+                problem = f'tag "{name}" is pushed, and the pumps need a tag on the PLC'
+                raise SettingError(problem, cure="Give it a node in place of pushed.", key=("tags", name))
+        for pump in self.pumping.pumps.values():
+            low, high = self.tags[pump.command].valid_range
+            if low > 0 or high < 1:
+                problem = f'the range of tag "{pump.command}" does not cover the commands from stop to full speed'
+                raise SettingError(problem, cure="Widen it, or remove its limits.", key=("tags", str(pump.command)))
+        if PUMPING in self.zones:
+            problem = f'the alarms of a zone named "{PUMPING}" could not be told from those of [pumping]'
+            raise SettingError(problem, cure="Rename the zone.", key=("zones", PUMPING))
+        if self.cycle > LONGEST_CYCLE:
+            cure = f'Use "{LONGEST_CYCLE / 60:g} min" or less.'
+            raise SettingError("the cycle is too long to guard the tanks", cure=cure, key=("cycle",))
+        return self
+
+    @model_validator(mode="after")
     def _check_pushers(self) -> Self:
         pushed = [name for name, tag in self.tags.items() if tag.pushed]
         for token_name, token in self.http.tokens.items():
@@ -117,6 +142,11 @@ class Config(Section):
             wanted = "no unit" if needed is Dimension.NUMBER else f"a unit of {needed}"
             cure = f"Name another tag, or give this one {wanted} under [tags]."
             raise SettingError(f'tag "{use.name}" {has}, but this needs a {needed}', cure=cure, key=use.key)
+
+    @property
+    def handshakes(self) -> dict[str, HandshakeConfig]:
+        """By name, all that takes control from the PLC: the zones, and the pumps that fill tanks."""
+        return {**self.zones, **({PUMPING: self.pumping} if self.pumping else {})}
 
     @cached_property
     def zone_info(self) -> ZoneInfo:

@@ -11,10 +11,12 @@ from service.control import systemd
 from service.control.cycle_timer import CycleTimer
 from service.control.fault_log import FaultLog
 from service.control.link_monitor import LinkMonitor
+from service.control.pumping.tank_pumps import TankPumps
 from service.control.pushed_tags import PushedTags
 from service.control.snapshot import Counters, Snapshot
-from service.control.writer import Writer
+from service.control.writer import Writer, ZoneWrites
 from service.control.zones.all_zones import Zones
+from service.control.zones.operator_settings import Override
 from service.plc.client import Plc
 from service.plc.errors import LinkError
 from service.plc.identity import IDENTITIES_KEY
@@ -25,6 +27,7 @@ from service.store.recorder import Recorder
 _LONGEST_REST = 1.0  # real s between signs of life, however long the cycle
 _SHORTEST_GAP = 0.05  # real s before an extra cycle, however many commands come
 _FOLLOW_UP = 5.0  # station s between extra cycles while a setpoint ramps to an operator's change
+_PLANNING_ROOM = 0.005  # real s before a cycle is due, in which no piece of a pumping plan is begun
 _HAND_BACK_TIMEOUT = 2.0  # real s that a stop waits for the PLC
 
 
@@ -35,6 +38,7 @@ class ControlLoop:
         self.config, self.clock, self.recorder, self._link = config, clock, recorder, link
         fault_log = FaultLog(recorder, clock)
         self.zones = Zones(config, clock, recorder, fault_log)
+        self.pumps = TankPumps(config, clock, recorder, fault_log) if config.pumping else None
         self.pushed = PushedTags(config, fault_log, self.zones.push)
         self._monitor = LinkMonitor(link, fault_log, clock)
         self._writer = Writer(config, fault_log)
@@ -77,14 +81,27 @@ class ControlLoop:
                 systemd.notify("WATCHDOG=1")
                 if self._has_tried_link and self.alive_at >= self._timer.due:
                     await self._cycle()
+                await self._plan_pumping()
                 await self._rest()
             await self._hand_back()
             self.zones.save()
+            if self.pumps:
+                self.pumps.save()
         finally:
             self.is_stopping = True
             _release(self._waiting)
             linking.cancel()
             await asyncio.wait([linking])
+
+    async def _plan_pumping(self) -> None:
+        """A plan is made between cycles, in short pieces. One piece is always done, so that a busy loop still plans."""
+        while self.pumps and self.pumps.is_planning and not self.is_stopping:
+            self.pumps.work()
+            if not self.pumps.is_planning:
+                self._timer.add_cycle(max(time.monotonic(), self._cycle_ended + _SHORTEST_GAP))
+            elif self._timer.due - time.monotonic() < _PLANNING_ROOM:
+                return
+            await asyncio.sleep(0)
 
     async def _rest(self) -> None:
         if not self.is_stopping:
@@ -110,13 +127,20 @@ class ControlLoop:
             self._monitor.cycle_started()
             self.pushed.start_cycle(now)
             if plc is None or readings is None:
-                self.zones.step(now, None, self._writer.faults)
+                self._step(now, None)
                 self._writer.link_lost()
             else:
                 await self._control(plc, now, readings)
             self._finish(started)
         finally:
             _release(waiting)
+
+    def _step(self, now: float, readings: Mapping[str, Reading] | None) -> list[ZoneWrites]:
+        wanted = self.zones.step(now, readings, self._writer.faults)
+        if self.pumps:
+            is_fire = any(Override.FIRE in zone.orders.overrides for zone in self.zones.states.values())
+            wanted.append(self.pumps.step(now, readings, is_zone_on_fire=is_fire))
+        return wanted
 
     async def _poll(self) -> tuple[Plc | None, dict[str, Reading] | None]:
         if (plc := self._link.plc) is not None:
@@ -128,7 +152,7 @@ class ControlLoop:
 
     async def _control(self, plc: Plc, now: float, readings: Mapping[str, Reading]) -> None:
         self._record(now, readings)
-        wanted = self.zones.step(now, readings, self._writer.faults)
+        wanted = self._step(now, readings)
         self._writer.read_back(readings)
         try:
             await self._writer.write(plc, wanted, self.outputs)
@@ -185,6 +209,7 @@ class ControlLoop:
             lateness=self._timer.lateness,
             overruled=writer.overruled,
             cycle_time=self._cycle_time,
+            pumping=self.pumps.state if self.pumps else None,
         )
 
     async def _hand_back(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from controllers.modes import Mode
 from controllers.signals import Decision
+from service.control.pumping.state import PumpingState
 from service.control.zones.operator_settings import OperatorSettings
 from service.control.zones.performance import Figures
 
@@ -69,3 +70,4 @@ class Snapshot:
     lateness: float  # real s
     overruled: Mapping[str, str] = field(default_factory=dict)  # by zone: whether its setpoint is clamped or forced
     cycle_time: float | None = None  # of the last cycle
+    pumping: PumpingState | None = None

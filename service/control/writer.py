@@ -22,7 +22,7 @@ _WRITE = FaultKind("write_failed", Severity.WARNING, "write_recovered", 'Tag "{}
 
 @dataclass(frozen=True)
 class ZoneWrites:
-    """What a zone wants written in this cycle."""
+    """What a zone wants written in this cycle. The pumps that fill tanks write as one more zone."""
 
     zone: str
     is_shadow: bool
@@ -39,7 +39,7 @@ class Writer:
             for name, zone in config.zones.items()
             for tag in zone.setpoint_limits
         }
-        self._heartbeats = {name: str(zone.heartbeat) for name, zone in config.zones.items() if zone.heartbeat}
+        self._heartbeats = {name: str(keys.heartbeat) for name, keys in config.handshakes.items() if keys.heartbeat}
         self._counts: dict[str, float] = {}  # by heartbeat tag, the last raw count
         self._beating: set[str] = set()  # tags that advanced in their zone's last cycle with a link
         self.faults: dict[str, str] = {}  # of the last cycle, by tag
@@ -80,7 +80,7 @@ class Writer:
         ]
         beats = self._next_beats(plc, healthy)
         self._beating = set(beats)
-        is_in_shadow = not active and bool(self._config.zones)
+        is_in_shadow = not active and bool(self._config.handshakes)
         second = beats if is_in_shadow else beats | self._to_raw(plc, outputs)
         await self._send(plc, second)
         for name in {*first, *second, *self.faults}:
@@ -164,9 +164,11 @@ class Writer:
 
 
 def write_limits(config: Config, name: str) -> tuple[float, float]:
-    """In SI: the tag's own range, narrowed by the zone's limits if it is a setpoint."""
+    """In SI: the tag's own range, narrowed by the zone's limits if it is a setpoint, or to a pump's speeds."""
     low, high = config.tags[name].valid_range
     for zone in config.zones.values():
         if limits := zone.setpoint_limits.get(name):
             low, high = max(low, limits[0]), min(high, limits[1])
+    if config.pumping and any(name == pump.command for pump in config.pumping.pumps.values()):
+        low, high = 0.0, 1.0
     return low, high

@@ -15,7 +15,9 @@ class TagTable:
     settings: Mapping[str, TagConfig]
     addresses: Mapping[str, Address]  # of the tags that are polled
     written: frozenset[str]
-    controlling: frozenset[str]  # those that a cycle reads: the zones' tags, and all that are written
+    controlling: frozenset[
+        str
+    ]  # those that a cycle reads: the zones' and the tank pumps' tags, and all that are written
     end_pressures: frozenset[str]  # those of them that may be far away, and that a cycle can do without
     commands: frozenset[str]  # setpoints and flags. The PLC acts on these as they are, even when they are forced
 
@@ -23,10 +25,10 @@ class TagTable:
     def of(cls, config: Config) -> "TagTable":
         """Raises InputError if a node id is malformed, or a tag in use has none."""
         addresses = _addresses(config)
-        zones = list(config.zones.values())
-        uses = list(tag_uses(zones))
-        in_zones = {str(use.name) for use in uses}
-        at_the_station = {str(use.name) for use in uses if "end_points" not in use.key[1:2]}
+        uses = list(tag_uses(list(config.handshakes.values())))
+        of_tanks = set(config.pumping.measured_tags(config.model) if config.pumping and config.model else ())
+        in_zones = {str(use.name) for use in uses} | of_tanks
+        at_the_station = {str(use.name) for use in uses if "end_points" not in use.key[1:2]} | of_tanks
         flags = {str(use.name) for use in uses if use.name.dimension is Dimension.NUMBER}
         working_setpoints = {str(use.name) for use in uses if use.key[-1] == "working_setpoint"}
         controlling = (in_zones | config.written_tags) & addresses.keys()

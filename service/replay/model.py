@@ -37,7 +37,7 @@ from service.worker.stage import LiveModel, Stage
 from service.worker.stages import STAGES
 
 FILE_NAMES = (estimates.FILE_NAME, leaks.FILE_NAME)
-_LIVE_ONLY = ("map",)  # stages that feed no output of a replay
+_LIVE_ONLY = ("map", "pumping")  # stages that feed no output of a replay
 _RUNS_BETWEEN_TRIMS = 400  # so that trimming costs under one per cent of the time
 _EARLY = 0.02  # of the interval: a row that is stamped this much too soon still gets its run
 
@@ -82,14 +82,16 @@ class ModelReplay:
         assert self._runner.model is not None
         return self._runner.model
 
-    def take(self, row: HistoryRow, decisions: Mapping[str, Decision]) -> bool:
+    def take(
+        self, row: HistoryRow, decisions: Mapping[str, Decision], false_levels: frozenset[str] = frozenset()
+    ) -> bool:
         """`decisions` are the zones' at the row before. Returns whether the model ran at this row."""
         self._samples.add(row)
         if row.time < self._next_run - _EARLY * self._interval:
             return False
         is_on_time = row.time < self._next_run + self._interval / 2
         self._next_run = (self._next_run if is_on_time else row.time) + self._interval
-        self._run(row.time, failed_tags(self._config, decisions))
+        self._run(row.time, failed_tags(self._config, decisions) | false_levels)
         return True
 
     def conditions(self, targets: Sequence[float]) -> list[Condition]:

@@ -19,6 +19,8 @@ def summary_lines(summary: dict[str, Any]) -> Iterator[str]:
         yield from _saving_lines(zone)
         for finding in zone["findings"]:
             yield f"  in {_rows(finding['rows'])} from {finding['first_seen']}: {finding['message']}"
+    if summary["pumping"] and summary["pumping"]["comparison"]:
+        yield from _pumping_lines(summary["pumping"]["comparison"])
     yield from _alarm_lines(summary["alarms"], summary["alarms_left_out"])
 
 
@@ -58,6 +60,22 @@ def _saving_lines(zone: dict[str, Any]) -> Iterator[str]:
         f"    {assuming} that leakage is {zone['assumed_leakage_share']:.0%} of the flow, and follows "
         f"pressure to the power {zone['assumed_leakage_exponent']:g}"
     )
+
+
+def _pumping_lines(comparison: dict[str, Any]) -> Iterator[str]:
+    yield f"\nPumping, over {comparison['hours']:.0f} h"
+    for key, lead in (("recorded", "the record cost"), ("planned", "the plan would have cost")):
+        bill = comparison[key]
+        under = f"{bill['minutes_under_reserve']:.0f} min with a tank under its reserve"
+        yield f"  {lead} {bill['cost']:,.2f}, for {bill['energy_kwh']:,.0f} kWh and {under}"
+    if comparison["share_saved"] is not None:
+        share = comparison["share_saved"]
+        yield f"  that saves {share:.1%}, with the same demand and the same water left in store"
+    if not comparison["power_is_metered"]:
+        yield "  the record has no power, so both costs rest on the network file's efficiencies"
+    for pump in comparison["pumps"]:
+        if pump["kwh_m3"] and pump["curve_kwh_m3"]:
+            yield f"  {pump['name']} took {pump['kwh_m3']:.3f} kWh/m3, where its curve gives {pump['curve_kwh_m3']:.3f}"
 
 
 def _alarm_lines(episodes: list[dict[str, Any]], left_out: int) -> Iterator[str]:

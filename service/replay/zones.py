@@ -4,20 +4,25 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controllers.settings import DAY, HOUR, MINUTE
 from controllers.signals import Decision, EndPointState, Fault
 from service.alarms.definition import Condition
+from service.config.pumping import PUMPING
 from service.config.station import Config
 from service.control.zones.alarm_conditions import conditions_of, describe
 from service.control.zones.cascade import lowest_first
 from service.control.zones.driver import Poll, ZoneDriver, modelled_samples
+from service.control.zones.operator_settings import Override
 from service.replay.alarms import ReplayAlarms
 from service.replay.history import HistoryRow
 from service.replay.traces import Traces
 from service.results.leakage import Leakage
 from service.station.conditions.zones import WELL_UNDER, zone_conditions
+
+if TYPE_CHECKING:
+    from service.replay.pumping import PumpingReplay
 
 HEADER = (
     "time",
@@ -77,11 +82,12 @@ class _ZoneRun:
 class Replay:
     """Its memory does not grow with the record."""
 
-    def __init__(self, config: Config, *, has_model: bool = False) -> None:
+    def __init__(self, config: Config, *, has_model: bool = False, pumping: "PumpingReplay | None" = None) -> None:
         """Without a model beside it, it leaves out the modelled end points."""
         self.drivers = {name: ZoneDriver(config, name, is_record=True, has_model=has_model) for name in config.zones}
         self.decisions: dict[str, Decision] = {}  # of the last row
         self.alarms = ReplayAlarms(config)
+        self.pumping = pumping
         self._config = config
         self._runs = {name: _ZoneRun(driver) for name, driver in self.drivers.items()}
         self._first: float | None = None
@@ -110,8 +116,26 @@ class Replay:
             holding += zone_conditions(self._config, name, run.driver.zone_state(decision))
             if run.driver.handshake.is_stalled:
                 holding.append(Condition("plc_stalled", name))
+        if self.pumping:
+            is_fire = any(Override.FIRE in driver.orders.overrides for driver in self.drivers.values())
+            holding += self.pumping.take(row, elapsed, is_zone_on_fire=is_fire)
+            if self.pumping.state.is_stalled:
+                holding.append(Condition("plc_stalled", PUMPING))
         self.alarms.update(row.time, stamp, holding)
-        return [self._row(stamp, name, decision) for name, decision in self.decisions.items()]
+        rows = [self._row(stamp, name, decision) for name, decision in self.decisions.items()]
+        if self.pumping is None:
+            return rows
+        cells = self.pumping.cells()
+        return [(*row, *cells) for row in rows] or [(stamp, *cells, " ".join(self.alarms.codes(PUMPING)) or None)]
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        """The pumps' columns follow each zone's, or stand alone where there is no zone."""
+        if self.pumping is None:
+            return HEADER
+        if self.drivers:
+            return (*HEADER, "pumping_mode", "pumping_findings", *self.pumping.command_columns)
+        return ("time", "mode", "findings", *self.pumping.command_columns, "alarms")
 
     @property
     def traces(self) -> dict[str, Traces]:
@@ -125,6 +149,7 @@ class Replay:
             "end": self._stamp(self._last),
             "hours": (self._last - first) / HOUR,
             "zones": [_zone_summary(run, self.decisions.get(name)) for name, run in self._runs.items()],
+            "pumping": self.pumping.summary() if self.pumping else None,
             "alarms": self.alarms.episodes,
             "alarms_left_out": self.alarms.left_out,
         }

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from models.epanet.codes import LinkKind, NodeKind
-from service.simulator.layout import Feed, Instrument, Layout, ZonePlan, role_tag
+from service.simulator.layout import Feed, Instrument, Layout, PumpingPlan, ZonePlan, role_tag
 
 NAMESPACE = "urn:farpoint:demo"
 TEMPERATURE_TAG = "water_temperature"
@@ -16,6 +16,8 @@ _ABOVE_FIXED = 15.0  # m: the highest setpoint, over the fixed setting
 _BELOW_NEED = 3.0  # m: the lowest, under the least that any end point could need
 _OF_ONE_RESISTANCE = ("resistance_step", "flow_step", "end_sensor_failed", "flow_meter_failed", "target_unreachable")
 _BEST_EFFICIENCY = 0.75  # of a usual pump; the file says that it is assumed
+_STARTS = 6  # of a pump that fills a tank, in a day
+_TARIFF = {"price": 0.12, "schedule": [{"start": "07:00", "end": "22:00", "price": 0.24}]}
 
 _HEAD = """# Proposed by `farpoint demo` from {network}, as a starting point.
 # Before it meets a real PLC: set the endpoint and its security, replace each tag's node and unit,
@@ -32,6 +34,8 @@ endpoint = "opc.tcp://127.0.0.1:4840"
 def configuration(layout: Layout, network_file: str) -> str:
     own: dict[str, str] = {TEMPERATURE_TAG: "degC"}  # the PLC's own tags, with their units
     body = "".join(_zone(layout, zone, own) for zone in layout.zones) + _model(layout, network_file)
+    if layout.pumping:
+        body += _pumping(layout, layout.pumping, own)
     if not layout.zones[0].is_controllable:
         rules = {code: {"enabled": False} for code in _OF_ONE_RESISTANCE}
         body += "\n# These alarms assume that one resistance explains the end pressure." + _table(
@@ -100,6 +104,20 @@ def _zone(layout: Layout, zone: ZonePlan, own: dict[str, str]) -> str:
         end |= {"elevation": _metres(network.elevation[node]), "target": _metres(zone.target), "confidence": 0.995}
         text += _table(["zones", zone.name, "end_points", name], end)
     return text
+
+
+def _pumping(layout: Layout, plan: PumpingPlan, own: dict[str, str]) -> str:
+    network = layout.network
+    tags = {role: role_tag(plan, role) for role in ("remote_enable", "heartbeat", "plc_heartbeat", "power")}
+    own |= dict.fromkeys([*tags.values(), *map(layout.command_tag, plan.pumps)], "") | {tags["power"]: "kW"}
+    text = _table(["pumping"], {"mode": "shadow", **tags, "minimum_pressure": _metres(plan.minimum_pressure)})
+    for tank in plan.tanks:
+        levels = {"reserve": _metres(tank.reserve), "maximum": _metres(tank.maximum)}
+        text += _table(["pumping", "tanks", network.node_ids[tank.node]], levels)
+    for pump in plan.pumps:
+        keys = {"command": layout.command_tag(pump), "maximum_starts": _STARTS}
+        text += _table(["pumping", "pumps", network.link_ids[pump]], keys)
+    return text + "\n# The prices are made up: take your own tariff's." + _table(["pumping", "tariff"], _TARIFF)
 
 
 def _curve(zone: ZonePlan) -> list[dict[str, object]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from models.network import Network
+from service.results.pumping import PumpTableDocument
 
 
 class Instrument(StrEnum):
@@ -50,6 +51,23 @@ class ZonePlan:
     is_controllable: bool = True
 
 
+@dataclass(frozen=True)
+class TankPlan:
+    node: int
+    reserve: float  # m
+    maximum: float  # m
+
+
+@dataclass(frozen=True)
+class PumpingPlan:
+    """The pumps that fill tanks."""
+
+    tanks: tuple[TankPlan, ...]
+    pumps: tuple[int, ...]
+    minimum_pressure: float
+    name: str = "pumping"
+
+
 @dataclass
 class Layout:
     network: Network
@@ -58,6 +76,8 @@ class Layout:
     analysers: list[int]
     inflow: list[tuple[int, int]]
     remarks: list[str] = field(default_factory=list)  # on the parts and customers that are not controlled
+    pumping: PumpingPlan | None = None
+    pump_table: PumpTableDocument | None = None  # It is made to see whether the proposed pumping fits.
     points: dict[str, Point] = field(default_factory=dict)  # by tag, as `tag` has handed them out
 
     def tag(self, instrument: Instrument, index: int, sign: int = 1, datum: float = 0.0) -> str:
@@ -66,9 +86,12 @@ class Layout:
         self.points[name] = Point(instrument, index, sign, datum)
         return name
 
+    def command_tag(self, pump: int) -> str:
+        return f"command_{self.network.link_ids[pump]}"
+
     def outlet_tag(self, feed: Feed) -> str:
         return self.tag(Instrument.OUTLET, feed.node, datum=feed.elevation)
 
 
-def role_tag(part: Feed | ZonePlan, role: str) -> str:
+def role_tag(part: Feed | ZonePlan | PumpingPlan, role: str) -> str:
     return f"{role}_{part.name}"

@@ -1,10 +1,11 @@
-"""The zones against the simulated PLC with no link and no waiting: days in seconds, recorded as the service would."""
+"""Runs control against the simulated PLC with no link and no waiting, and records it as the service would."""
 
 from dataclasses import dataclass
 
 from service.clock import Clock
 from service.config.station import Config
 from service.control.fault_log import FaultLog
+from service.control.pumping.tank_pumps import TankPumps
 from service.control.zones.all_zones import Zones
 from service.plc.readings import Reading
 from service.simulator.plant import Plant
@@ -29,14 +30,23 @@ class OfflineRun:
     def __init__(self, config: Config, program: Program, recorder: Recorder) -> None:
         self._config, self._program, self._recorder = config, program, recorder
         clock = PlantClock(program.plant)
-        self.zones = Zones(config, clock, recorder, FaultLog(recorder, clock))
+        faults = FaultLog(recorder, clock)
+        self.zones = Zones(config, clock, recorder, faults)
+        self.pumps = TankPumps(config, clock, recorder, faults) if config.pumping else None
         self._unflushed = 0
 
     def step(self, seconds: int) -> None:
         values, now = self._program.values, self._program.plant.time
-        for orders in self.zones.step(now, {name: Reading(value) for name, value in values.items()}, {}):
+        readings = {name: Reading(value) for name, value in values.items()}
+        wanted = self.zones.step(now, readings, {})
+        if self.pumps:
+            wanted.append(self.pumps.step(now, readings, is_zone_on_fire=False))
+            while self.pumps.is_planning:
+                self.pumps.work()
+        for orders in wanted:
             values.update(orders.values)
-            if orders.is_healthy and not orders.is_shadow and (heartbeat := self._config.zones[orders.zone].heartbeat):
+            heartbeat = self._config.handshakes[orders.zone].heartbeat
+            if orders.is_healthy and not orders.is_shadow and heartbeat:
                 values[heartbeat] = (values[heartbeat] or 0) % 1000 + 1
         self._recorder.add_samples(now, {name: value for name, value in values.items() if value is not None})
         self._unflushed += len(values)

@@ -1,7 +1,7 @@
 """The simulated network: EPANET, with demand that wanders, valves that lag, pumps under a PID, and chlorine."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.clock import DAY, WEEK
 from models.driven.boundaries import Boundaries, DrivenProject
-from models.epanet.codes import LinkKind, NodeKind, NodeValue, TimeValue
+from models.epanet.codes import LinkKind, LinkValue, NodeKind, NodeValue, TimeValue
 from models.hydraulics import Solution, continue_when_unbalanced, cut_off, simulate
 from models.quality.chemistry import Conditions
 from models.quality.flows import FlowStep
@@ -71,6 +71,7 @@ class Plant:
         self.demand_scale = 1.0
         self.shut: dict[int, bool] = {}  # by pipe, once it has been worked
         self.draws: dict[int, float] = {}  # by node, in place of its demand
+        self.commands: dict[int, float] = {}  # speeds by pump, in place of what the file's controls would do
         self.burst: Burst | None = None
         self.dose = 1.0  # mg/L
         self.temperature = 18.0  # °C
@@ -131,6 +132,10 @@ class Plant:
     @property
     def leakage(self) -> float:
         return float(self._driven.project.nodes(NodeValue.EMITTER_FLOW).sum())
+
+    def power(self, pumps: Sequence[int]) -> float:
+        """In W."""
+        return 1000 * float(self._driven.project.links(LinkValue.POWER)[list(pumps)].sum())
 
     def hydrant(self, zone: ZonePlan) -> dict[int, float]:
         """A draw beside the zone's first end point that its outlet can still serve, as `draws` takes it."""
@@ -213,7 +218,7 @@ class Plant:
             self._carried, self.chlorine = self._carried.lasting(0), self._transport.values(Species.CHLORINE)
 
     def _boundaries(self) -> Boundaries:
-        heads, settings = dict[int, float](), dict[int, float]()
+        heads, settings = dict[int, float](), dict(self.commands)
         for zone, feed in self._feeds:
             if zone.pump_curve:
                 settings |= {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from service.simulator.configuration import TEMPERATURE_TAG, limits
 from service.simulator.end_sensors import EndSensorMishaps
-from service.simulator.layout import Instrument, ZonePlan, role_tag
+from service.simulator.layout import Instrument, PumpingPlan, ZonePlan, role_tag
 from service.simulator.messages import Mishap
 from service.simulator.plant import Plant
 
@@ -30,7 +30,8 @@ class Program:
         self.stuck: set[str] = set()  # feeds that do not move
         self.mishaps: set[Mishap] = set()
         self._zones = plant.layout.zones
-        self._watchdogs = {zone.name: _Watchdog() for zone in self._zones}
+        self._pumping = plant.layout.pumping
+        self._watchdogs = {role_tag(part, "heartbeat"): _Watchdog() for part in (*self._zones, self._pumping) if part}
         self._working = {feed.name: feed.fixed for zone in self._zones for feed in zone.feeds}
         self._scans = 0
         self._end_tags = [plant.layout.tag(Instrument.PRESSURE, node) for node in self._zones[0].measured_ends]
@@ -43,6 +44,9 @@ class Program:
             }
             if zone.pump_curve:
                 self.values |= {role_tag(zone, "running"): len(zone.feeds[0].links), role_tag(zone, "speed"): 1.0}
+        if pumping := self._pumping:
+            self.values |= {role_tag(pumping, "remote_enable"): 1.0, role_tag(pumping, "heartbeat"): 0.0}
+            self.values |= {plant.layout.command_tag(pump): 0.0 for pump in pumping.pumps}
         self._publish()
 
     def scan(self, seconds: int) -> None:
@@ -59,6 +63,10 @@ class Program:
             if zone.pump_curve:
                 count = self.values[role_tag(zone, "running")] if is_remote else None
                 running[first.name] = min(max(round(count or len(first.links)), 1), len(first.links))
+        if pumping := self._pumping:
+            # Without remote control, the file's own controls stand for the PLC's triggers.
+            commands = {pump: self.values[self.plant.layout.command_tag(pump)] or 0.0 for pump in pumping.pumps}
+            self.plant.commands = commands if self._is_remote(pumping, seconds) else {}
         moving = {name: self._working[name] for name in self.plant.outlets if name not in self.stuck}
         if Mishap.WORN_VALVE in self.mishaps:
             moving |= {feed.name: moving[feed.name] - _CREEP for feed in self._zones[0].feeds if feed.name in moving}
@@ -83,8 +91,8 @@ class Program:
         elif mishap is Mishap.CUT_TELEMETRY:
             self.forced = dict.fromkeys(self._end_tags) if is_on else {}
 
-    def _is_remote(self, zone: ZonePlan, seconds: int) -> bool:
-        watchdog, count = self._watchdogs[zone.name], self.values[role_tag(zone, "heartbeat")] or 0.0
+    def _is_remote(self, zone: ZonePlan | PumpingPlan, seconds: int) -> bool:
+        watchdog, count = self._watchdogs[role_tag(zone, "heartbeat")], self.values[role_tag(zone, "heartbeat")] or 0.0
         watchdog.count, watchdog.quiet = count, 0.0 if count != watchdog.count else watchdog.quiet + seconds
         return bool(count and self.values[role_tag(zone, "remote_enable")]) and watchdog.quiet <= self._timeout
 
@@ -96,4 +104,7 @@ class Program:
         for zone in self._zones:
             self.values |= {role_tag(feed, "working"): self._working[feed.name] for feed in zone.feeds}
             self.values[role_tag(zone, "plc_heartbeat")] = self._scans % _LONGEST_COUNT + 1
+        if pumping := self._pumping:
+            self.values[role_tag(pumping, "plc_heartbeat")] = self._scans % _LONGEST_COUNT + 1
+            self.values[role_tag(pumping, "power")] = self.plant.power(pumping.pumps)
         self.values |= self.forced

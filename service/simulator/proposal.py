@@ -11,7 +11,8 @@ from models.errors import name_some
 from models.graph import PipeGraph
 from models.hydraulics import simulate
 from models.network import Network
-from service.simulator.layout import Layout
+from service.simulator.layout import Layout, PumpingPlan
+from service.simulator.pumping_proposal import propose_pumping
 from service.simulator.zone_finder import ZoneFinder
 
 _MOST_ZONES = 4  # that one station is likely to control
@@ -29,12 +30,14 @@ def propose(network: Network, sensors: Collection[int] = (), target: float | Non
         finder = ZoneFinder(network, project, simulate(network, project), sensors, target)
         controllable = sorted(finder.zones(), key=lambda zone: -zone.peak_flow)
         zones = controllable[:_MOST_ZONES] or [finder.observed_zone()]
-    remarks = list(finder.remarks)
+        is_injected = (finder.run.demand[:, network.is_junction] < -1e-6).any()  # which no meter in a pipe would see
+        has_inflow = not is_injected and bool((network.node_kinds == NodeKind.RESERVOIR).any())
+        pumping = propose_pumping(network, project, finder.run, controllable, has_inflow=has_inflow)
+    remarks = [*finder.remarks, *([pumping] if isinstance(pumping, str) else [])]
     if left_out := [zone.name for zone in controllable[_MOST_ZONES:]]:
         remarks.insert(0, f"Only the {_MOST_ZONES} busiest zones are proposed. {name_some(left_out)} could be added.")
     ends = [node for zone in zones for node in zone.measured_ends]
     watched = list(sensors) or _spread(network, finder.is_served, ends, _SENSORS)
-    is_injected = (finder.run.demand[:, network.is_junction] < -1e-6).any()  # which no meter in a pipe would see
     inflow = [] if is_injected else list(finder.links_from(network.node_kinds == NodeKind.RESERVOIR))
     analysers = _spread(network, np.isin(np.arange(len(network.node_ids)), watched), ends[:1], _ANALYSERS)
     pressure_sensors = list(dict.fromkeys([*watched, *ends]))
@@ -45,6 +48,7 @@ def propose(network: Network, sensors: Collection[int] = (), target: float | Non
         analysers=analysers,
         inflow=inflow,
         remarks=remarks,
+        pumping=pumping if isinstance(pumping, PumpingPlan) else None,
     )
 
 

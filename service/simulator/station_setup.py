@@ -9,11 +9,14 @@ from service.config.opcua import OpcUaConfig, Security
 from service.config.station import Config
 from service.files.network import read_network, write_network
 from service.files.writing import write_text
+from service.results.pumping import PumpTableDocument
 from service.simulator import town
 from service.simulator.configuration import configuration
 from service.simulator.layout import Layout
 from service.simulator.messages import DemoRequest
 from service.simulator.proposal import propose
+from service.worker.network_file import check_network
+from service.worker.pumping.table import make_table
 
 CONFIG_NAME = "station.toml"
 _NETWORK_NAME = "network.inp"
@@ -34,7 +37,20 @@ def stage(order: DemoRequest, endpoint: str) -> tuple[Layout, Config]:
     order.folder.mkdir(parents=True, exist_ok=True)
     write_network(order.folder / _NETWORK_NAME, network)
     write_text(path := order.folder / CONFIG_NAME, configuration(layout, _NETWORK_NAME))
+    try:
+        layout.pump_table = _pump_table(load_config(path))
+    except InputError as error:
+        layout.remarks.append(f"No pumping is proposed: {error.problem}.")
+        layout.pumping = None
+        write_text(path, configuration(layout, _NETWORK_NAME))
     return layout, _as_run(path, layout, order, endpoint)
+
+
+def _pump_table(config: Config) -> PumpTableDocument | None:
+    if config.pumping is None or config.model is None:
+        return None
+    network = check_network(config.model)
+    return PumpTableDocument.of(make_table(network, config.pumping.settings(config.cycle)), network.fingerprint)
 
 
 def patience(speed: float) -> float:
@@ -54,4 +70,6 @@ def _as_run(path: Path, layout: Layout, order: DemoRequest, endpoint: str) -> Co
         for plan in layout.zones
     }
     link = OpcUaConfig(endpoint=endpoint, security=Security.NONE)
-    return config.model_copy(update={"zones": zones, "opcua": link, "data_dir": order.data_dir})
+    in_auto = {"mode": "auto", "plc_heartbeat_timeout": patience(order.speed)}
+    pumping = config.pumping and config.pumping.model_copy(update=in_auto)
+    return config.model_copy(update={"zones": zones, "pumping": pumping, "opcua": link, "data_dir": order.data_dir})

@@ -28,6 +28,8 @@ def give_history(config: Config, program: Program) -> None:
     config.data_dir.mkdir(parents=True, exist_ok=True)
     with Recorder(config.data_dir, config.storage, PlantClock(program.plant)) as recorder:
         offline = OfflineRun(config, program, recorder)
+        if offline.pumps and (table := program.plant.layout.pump_table):
+            offline.pumps.offer_table(table)
         with closing(Runner(config, partial(_pass_on, offline.zones), [HydraulicsStage, MapStage])) as model:
             for turn in range(HISTORY // step):
                 now = program.plant.time
@@ -36,6 +38,8 @@ def give_history(config: Config, program: Program) -> None:
                     recorder.flush().result()
                     model.run(now)
         offline.zones.save()
+        if offline.pumps:
+            offline.pumps.save()
 
 
 def _pass_on(zones: Zones, message: object) -> None:

@@ -12,6 +12,7 @@ from service.control.zones.settings import input_tags
 from service.events import Event
 from service.station.conditions.link import link_conditions
 from service.station.conditions.model import model_conditions
+from service.station.conditions.pumping import pumping_conditions
 from service.station.conditions.zones import zone_conditions
 from service.station.model_feed import ModelStatus
 from service.store.recorder import Recorder
@@ -47,6 +48,8 @@ class StationAlarms:
         yield from link_conditions(snapshot, self._zone_inputs)
         for name, zone in snapshot.zones.items():
             yield from zone_conditions(self._config, name, zone)
+        if snapshot.pumping:
+            yield from pumping_conditions(self._config, snapshot.pumping)
         if model:
             yield from model_conditions(self._config, snapshot, model)
         if problem := self._recorder.problem:

@@ -9,7 +9,9 @@ from contextlib import suppress
 from typing import TypeVar
 
 from controllers.zone import Outlook
+from service.config.pumping import PUMPING
 from service.control.loop import ControlLoop
+from service.control.pumping.operator_settings import PumpingChange, PumpingRequests
 from service.control.pushed_tags import CheckedBatch
 from service.control.snapshot import Snapshot
 from service.control.zones.operator_commands import Change
@@ -18,6 +20,7 @@ from service.events import Event
 from service.station.alarms import StationAlarms
 from service.station.hmi_outputs import outputs
 from service.station.model_feed import ModelFeed
+from service.station.pumping_feed import PumpingFeed
 from service.station.worker_supervisor import WorkerSupervisor
 
 T = TypeVar("T")
@@ -31,11 +34,13 @@ class Station:
     ) -> None:
         self.config, self.clock, self.recorder, self.worker = loop.config, loop.clock, loop.recorder, worker
         self._loop, self._event_loop = loop, event_loop
-        self.zones = loop.zones  # only for work that is given to `call`
+        self.zones, self.pumps = loop.zones, loop.pumps  # only for work that is given to `call`
         self.started_at = self.clock.now()
         self.http_thread: threading.Thread | None = None
         self.alarms = StationAlarms(self.config, self.clock, self.recorder)
         self._model = ModelFeed(self.config, worker, loop.zones) if worker else None
+        if worker and loop.pumps and self.config.model:
+            PumpingFeed(worker, loop.pumps, self.config.model.levels, self.started_at)
         self._looked_at = -_ALARM_GAP
         loop.after_cycle.append(self._after_cycle)
 
@@ -65,21 +70,34 @@ class Station:
         def apply() -> None:
             change = decide(self._loop.zones.drivers[zone].orders)
             self._loop.zones.order(zone, change.orders)
-            message = f"{actor} changed {change.what} of {zone} from {change.before} to {change.after}."
-            event = Event(
-                time=self.clock.now(),
-                kind=change.kind,
-                message=message,
-                subject=zone,
-                actor=actor,
-                before=change.before,
-                after=change.after,
-                parameters=change.parameters,
-            )
-            self.recorder.add_event(event)
-            self._loop.publish()
+            self._audit(zone, actor, change)
 
         return self.call(apply)
+
+    def change_pumping(self, actor: str, decide: Callable[[PumpingRequests], PumpingChange]) -> Future[None]:
+        """Does for the pumps that fill tanks what `change` does for a zone."""
+
+        def apply() -> None:
+            assert self.pumps is not None
+            change = decide(self.pumps.driver.requests)
+            self.pumps.order(change.orders)
+            self._audit(PUMPING, actor, change)
+
+        return self.call(apply)
+
+    def _audit(self, subject: str, actor: str, change: Change | PumpingChange) -> None:
+        event = Event(
+            time=self.clock.now(),
+            kind=change.kind,
+            message=f"{actor} changed {change.what} of {subject} from {change.before} to {change.after}.",
+            subject=subject,
+            actor=actor,
+            before=change.before,
+            after=change.after,
+            parameters=change.parameters,
+        )
+        self.recorder.add_event(event)
+        self._loop.publish()
 
     def add_pushed(self, tag: str, batch: CheckedBatch) -> Future[None]:
         """Keeps a pushed tag's samples for the next cycle, which it does not bring forward."""

@@ -8,6 +8,8 @@ from pathlib import Path
 from controllers.guard import Bound, Reason
 from controllers.leakage import Unknown as UnknownLeakage
 from controllers.modes import Mode
+from controllers.pumping.guard import Need
+from controllers.pumping.guard import Reason as PumpReason
 from controllers.signals import Fault, Limit, Symptom
 from models.quality.definitions import DoseBound, MonitorTrouble, RateOrigin
 from models.uncertainty.choices import Unknown
@@ -36,6 +38,8 @@ WORDED_IN_SCRIPTS = [
     ("pages/overview.js", Limit),
     ("pages/overview.js", ModeReason),
     ("pages/overview.js", Reason),
+    ("pages/pumping.js", Need),
+    ("pages/pumping.js", PumpReason),
     ("pages/quality-dose.js", DoseBound),
     ("pages/quality.js", MonitorTrouble),
     ("pages/zone-leakage.js", UnknownLeakage),
@@ -111,6 +115,7 @@ def event_kinds():
         *_values("FaultKind", 0, "kind"),
         *_values("FaultKind", 2, "end_kind"),
         *_values("Change", 0, "kind"),
+        *_values("PumpingChange", 1, "kind"),
     }
 
 

@@ -67,6 +67,8 @@ class Status(Reply):
     storage: StorageReply
     model: ModelReply | None
     """Null where there is no `[model]`."""
+    has_pumping: bool
+    """Whether there is a `[pumping]`."""
     active_alarms: int
     unacknowledged_alarms: int
     caller: CallerReply
@@ -118,6 +120,7 @@ async def get_status(api: Api, caller: Viewer, request: Request) -> Status:
         ),
         storage=StorageReply(problem=api.recorder.problem, size_bytes=api.recorder.size_bytes),
         model=model,
+        has_pumping=snapshot.pumping is not None,
         active_alarms=sum(alarm.annunciated for alarm in alarms),
         unacknowledged_alarms=count_unacknowledged(alarms),
         caller=CallerReply(name=caller.name, role=caller.role),

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from models.errors import InputError
 from service.cli.checks.pressure_units import check_pressure_units
+from service.cli.checks.pumping import check_pumping_tags
 from service.cli.checks.result import CheckResult, Outcome
 from service.config.station import Config
 from service.config.tags import tag_uses
@@ -19,7 +20,7 @@ def check_tags(
     config: Config, plc: Plc, readings: Mapping[str, Reading], slow: Collection[str]
 ) -> Iterator[CheckResult]:
     used = {use.name for use in tag_uses(config)}
-    shadowed = [zone for zone in config.zones.values() if zone.mode == "shadow"]
+    shadowed = [part for part in (*config.zones.values(), config.pumping) if part and part.mode == "shadow"]
     dormant = {use.name for use in tag_uses(shadowed) if use.name.written}
     for name in (name for name, tag in config.tags.items() if tag.node is not None):
         if name in slow or name not in readings:
@@ -39,6 +40,7 @@ def check_tags(
         )
         for warning in (*_handshake(config, zone, plc, readings), *check_pressure_units(config, zone, values)):
             yield CheckResult(f"zone {name}", Outcome.WARNING, warning)
+    yield from check_pumping_tags(config, plc, readings)
 
 
 def _tag(config: Config, plc: Plc, name: str, reading: Reading) -> str:

@@ -12,6 +12,7 @@ from service.replay.report.alarm_section import alarm_section
 from service.replay.report.charts import time_axis
 from service.replay.report.data_section import data_section
 from service.replay.report.model_section import ModelSection
+from service.replay.report.pumping_section import pumping_headline, pumping_section
 from service.replay.report.record import ReportRecord
 from service.replay.report.words import LANGUAGES, Words
 from service.replay.report.zone_charts import ReportedZone
@@ -35,7 +36,7 @@ def write_report(path: Path, record: ReportRecord, summary: dict[str, Any], inpu
     ]
     buttons = tag("header", [_language_button(language, first) for language in LANGUAGES])
     styles = [_STYLE, network_map.STYLE]
-    write_text(path, page(_title(all_words[first], zones), first, styles, [buttons, tag("main", articles)]))
+    write_text(path, page(_title(all_words[first], summary), first, styles, [buttons, tag("main", articles)]))
 
 
 def _first_language() -> str:
@@ -61,14 +62,19 @@ def _reported_zone(record: ReportRecord, summary: dict[str, Any]) -> ReportedZon
     )
 
 
-def _title(words: Words, zones: list[ReportedZone]) -> str:
-    return words.say("What pressure control would have done") if zones else words.say("What the network model found")
+def _title(words: Words, summary: dict[str, Any]) -> str:
+    if summary["zones"]:
+        return words.say("What pressure control would have done")
+    if summary["pumping"]:
+        return words.say("What pump scheduling would have done")
+    return words.say("What the network model found")
 
 
 def _content(
     words: Words, record: ReportRecord, summary: dict[str, Any], zones: list[ReportedZone], model: ModelSection | None
 ) -> list[Content]:
     times = time_axis(words, record.start, record.end)
+    pumping = summary["pumping"]
     introduction = words.say(
         "Farpoint was run over this station's own records from {start} to {end}, seeing at each moment only what "
         "had been measured by then. Nothing was changed in the network.",
@@ -76,13 +82,15 @@ def _content(
         end=words.day(record.end, has_year=True),
     )
     return [
-        tag("h1", _title(words, zones)),
+        tag("h1", _title(words, summary)),
         tag("p", introduction),
         tag("h2", words.say("In short")),
         [zone_headline(words, zone) for zone in zones],
+        pumping_headline(words, pumping["comparison"]) if pumping else None,
         model.headline(words) if model else None,
         data_section(words, record),
         [zone_section(words, zone, times) for zone in zones],
+        pumping_section(words, pumping["comparison"]) if pumping else None,
         model.sections(words, times, summary["model"]["warnings"]) if model else None,
         alarm_section(words, summary["alarms"], record.start, record.end),
     ]

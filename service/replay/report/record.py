@@ -26,6 +26,8 @@ class ReportRecord:
         self.zones = {name: ZoneRecord() for name in config.zones}
         self.model = ModelRecord(modelling) if modelling else None
         used = {*input_tags(config), *(use.name for use in tag_uses(config.model) if modelling)}
+        if config.pumping and config.model:
+            used |= {*config.pumping.measured_tags(config.model), config.pumping.power or ""}
         self.tags = {name: TagRecord() for name in config.tags if name in used}
 
     def add(self, row: HistoryRow, decisions: Mapping[str, Decision]) -> None:

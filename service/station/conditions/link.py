@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from models.errors import name_some
 from service.alarms.definition import Condition
+from service.config.pumping import PUMPING
 from service.control.link_monitor import skew_warning
 from service.control.snapshot import Snapshot
 
@@ -13,7 +14,10 @@ def link_conditions(snapshot: Snapshot, zone_inputs: frozenset[str]) -> Iterator
     link = snapshot.link
     if not link.connected:
         yield Condition("link_lost", "link", {"reason": link.reason, "cause": link.cause})
-    if stalled := [name for name, zone in snapshot.zones.items() if zone.is_stalled]:
+    stalled = [name for name, zone in snapshot.zones.items() if zone.is_stalled]
+    if snapshot.pumping and snapshot.pumping.is_stalled:
+        stalled.append(PUMPING)
+    if stalled:
         yield Condition("plc_stalled", "link", {"part": name_some(stalled)})
     if snapshot.writes:
         reason = next(iter(snapshot.writes.values()))

@@ -1,7 +1,7 @@
 // The console's own words. The English text is the key to its Japanese, in static/japanese/.
 
 const CHOICE_KEY = "farpoint language";
-const TEXT_FILES = ["frame", "zones", "map", "leaks", "calibration", "quality"];
+const TEXT_FILES = ["frame", "zones", "pumping", "map", "leaks", "calibration", "quality"];
 const CODE_FILES = ["terms", "alarms", "events", "refusals"];
 
 const browserLanguage = navigator.language.startsWith("ja") ? "ja" : "en";

@@ -12,6 +12,7 @@ import { leaksPage } from "./pages/leaks.js";
 import { logPage } from "./pages/log.js";
 import { networkPage } from "./pages/network.js";
 import { overviewPage } from "./pages/overview.js";
+import { pumpingPage } from "./pages/pumping.js";
 import { qualityPage } from "./pages/quality.js";
 import { summary } from "./summary.js";
 import { button, signed } from "./widgets.js";
@@ -23,6 +24,7 @@ const LATE_GRACE = 45; // real s more, for a connection attempt that holds a cyc
 // A page is made from the state, which is kept current, and is `{ element, update(isForced) }`.
 const PAGES = {
   overview: { label: t("Overview"), make: overviewPage },
+  pumping: { label: t("Pumping"), make: pumpingPage, isOffered: (status) => status?.has_pumping },
   network: { label: t("Network"), make: networkPage },
   leaks: { label: t("Leaks"), make: leaksPage },
   calibration: { label: t("Calibration"), make: calibrationPage },
@@ -40,7 +42,9 @@ let modelUnits = null;
 
 function pageName() {
   const name = location.hash.slice(1);
-  return Object.hasOwn(PAGES, name) ? name : "overview";
+  const hasOnlyPumps = state.status?.has_pumping && !state.zones.length;
+  if (Object.hasOwn(PAGES, name)) return name;
+  return hasOnlyPumps ? "pumping" : "overview";
 }
 
 function signOut() {
@@ -52,11 +56,12 @@ function showHeader() {
   const caller = state.status?.caller.name;
   const link = ([name, { label }]) =>
     h("a", { href: `#${name}`, "aria-current": name === pageName() && "page" }, label);
+  const offered = Object.entries(PAGES).filter(([, { isOffered }]) => !isOffered || isOffered(state.status));
   const otherLanguage = language === "ja" ? { lang: "en", name: "English" } : { lang: "ja", name: "日本語" };
   show(
     byId("header"),
     h("h1", "Farpoint"),
-    h("nav", { "aria-label": t("Pages") }, Object.entries(PAGES).map(link)),
+    h("nav", { "aria-label": t("Pages") }, offered.map(link)),
     h(
       "div.tools",
       h("span", { title: station.timezone }, state.status ? moment(state.status.time) : ""),

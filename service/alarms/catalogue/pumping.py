@@ -1,0 +1,71 @@
+"""The alarms of the pumps that fill tanks. Their subject is a tank, a pump, or "pumping"."""
+
+from service.alarms.definition import BLIND, MINUTE, Definition, Priority
+
+ALARMS = (
+    Definition(
+        code="tank_low",
+        priority=Priority.HIGH,
+        happened="Tank {subject} is at {amount}, which is under its reserve.",
+        action="Check that its pumps are running and delivering, and look for a burst or a fire.",
+        on_delay=2 * MINUTE,
+        off_delay=5 * MINUTE,
+        explained_by=BLIND,
+    ),
+    Definition(
+        code="tank_high",
+        priority=Priority.HIGH,
+        happened="Tank {subject} is at {amount}, which is over its maximum.",
+        action="Check that its pumps have stopped, and that it is not spilling.",
+        on_delay=2 * MINUTE,
+        off_delay=5 * MINUTE,
+        explained_by=BLIND,
+    ),
+    Definition(
+        code="level_sensor_failed",
+        priority=Priority.HIGH,
+        happened="The level transmitter of tank {subject} {symptom}.",
+        action=(
+            "Check the transmitter and the true level. Farpoint carries the level from the flows meanwhile, "
+            "but the PLC's own triggers would read the false one."
+        ),
+        on_delay=2 * MINUTE,
+        off_delay=5 * MINUTE,
+        explained_by=BLIND,
+    ),
+    Definition(
+        code="pump_not_following",
+        priority=Priority.MEDIUM,
+        happened="Pump {subject} is {state}, against its command.",
+        action=(
+            "Check the pump, its selector switch and the float switches. "
+            "The plan does without it, and tries it again after an hour."
+        ),
+        explained_by=(*BLIND, "write_failed"),
+    ),
+    Definition(
+        code="reserve_at_risk",
+        priority=Priority.MEDIUM,
+        happened="Even the best plan has tank {subject} under its reserve in {amount}.",
+        action="Put any pump that is out back into service, and look for a burst.",
+        on_delay=30 * MINUTE,
+        off_delay=30 * MINUTE,
+        explained_by=(*BLIND, "tank_low"),
+    ),
+    Definition(
+        code="no_pumping_plan",
+        priority=Priority.MEDIUM,
+        happened="The pumps cannot be planned, so the PLC's own triggers run them.",
+        action="Check the tags of the tanks' levels and the pumps' states, and the model's pumping stage.",
+        on_delay=15 * MINUTE,
+        explained_by=BLIND,
+    ),
+    Definition(
+        code="prices_missing",
+        priority=Priority.LOW,
+        happened="Market prices are missing. {reason}",
+        action="Check what writes the file of prices. The plan uses last week's prices, or else the schedule.",
+        on_delay=15 * MINUTE,
+        explained_by=BLIND,
+    ),
+)

@@ -1,0 +1,1 @@
+"""The pumps that fill tanks, in the control loop."""

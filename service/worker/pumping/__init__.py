@@ -1,0 +1,1 @@
+"""The stage that gives the pumps' planner its table and its prices."""
