@@ -117,7 +117,7 @@ _SPELLINGS = {
     "l": ("liter", "liters", "litre", "litres"),
     "l/s": ("lps",),
     "l/min": ("lpm",),
-    "m3/s": ("cms",),
+    "m3/s": ("cms", "m3s"),
     "m3/h": ("cmh", "m3h", "m3hr"),
     "m3/d": ("cmd",),
     "ml/d": ("mld",),
@@ -141,7 +141,8 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)",
 
 def find_unit(text: str) -> Unit | None:
     """The unit that `text` names, in any case, with m³, µg and full-width letters read as they are meant."""
-    key = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", text)).casefold().replace("μ", "u").replace("∕", "/")
+    plain = unicodedata.normalize("NFKC", text).casefold().replace(" per ", "/")
+    key = re.sub(r"[\s^]", "", plain).replace("μ", "u").replace("∕", "/")
     if scaled := _SCALED.fullmatch(key):
         return _scaled(find_unit(scaled["unit"]), float(scaled["scale"] or 1000))
     amount, slash, per = key.rpartition("/")

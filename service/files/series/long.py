@@ -135,7 +135,7 @@ class LongTable(Generic[S]):
         self.sigma = table.find("sigma")
         self.numbers = Numbers(table, filter(None, (*self._timing, value, self.sigma)))
         read = (name, quantity, value, self._unit, self.sigma, *self._timing)
-        self._others = [column for column in table.columns if column not in read]
+        self._others = [column for column in table.columns if column not in read and self._is_tag]
         self._qualities = _qualities(table, warn)
         for cells in table.titles.rows:  # no title is about one series alone
             table.unheeded.note_title(cells, is_of_table=True)

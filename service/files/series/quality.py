@@ -45,7 +45,7 @@ _GOOD_WORDS = re.compile(
 )
 _BAD_WORDS = re.compile(
     r".*(?:bad|uncertain|doubtful|questionable|invalid|suspect|stale|fail|fault\b|error|timeout|not ?connected).*"
-    r"|no ?data|missing|schlecht|mauvaise?|mal[oa]|ng|.*(?:異常|欠測|不良|無効|故障).*"
+    r"|err|no ?data|missing|schlecht|mauvaise?|mal[oa]|ng|.*(?:異常|欠測|不良|無効|故障).*"
 )
 # A status of one of these is that of the readings, and not of another tag.
 _ANY_READING = re.compile(r"sensor|logger|device|channel|data|value|reading|record|sample|tag|point|comms?|通信|データ")
@@ -128,10 +128,12 @@ class QualityCodes(dict[str, bool]):
         self._warn = warn
         given = table.options.good_quality
         self._given = {_meaning(folded(code)) for code in given.split(",")} if given else None
+        self._written = ""  # the cell that is being judged, for a warning
         self._named: set[int | str] = set()
 
     def __missing__(self, cell: str) -> bool:
         code = _meaning(folded(cell))
+        self._written = cell.strip()
         if code == "":
             is_good = True
         elif self._given is not None:
@@ -207,7 +209,8 @@ class QualityCodes(dict[str, bool]):
         """Where sound readings have an empty or a good status, a letter marks a failure, as FactoryTalk's E does."""
         if not _is_letter(word) or word in _GOOD_LETTERS:
             return False
-        if is_mark := any(isinstance(code, str) and (not code or _GOOD_WORDS.fullmatch(code)) for code in self._seen):
+        words = (code for code in self._seen if isinstance(code, str))
+        if is_mark := any(code in ("", "g") or _GOOD_WORDS.fullmatch(code) for code in words):
             self._say_once(word, "is taken to mark a failed reading. If it does not,")
         return is_mark
 
@@ -219,8 +222,7 @@ class QualityCodes(dict[str, bool]):
     def _say_once(self, code: int | str, verdict: str) -> None:
         if code not in self._named and len(self._named) < _MOST_NAMED_CODES:
             self._named.add(code)
-            shown = str(code).upper() if _is_letter(code) else code
-            self._warn(f'The code "{shown}" in "{self._columns[0].heading}" {verdict} {_LIST_THEM}')
+            self._warn(f'The code "{self._written}" in "{self._columns[0].heading}" {verdict} {_LIST_THEM}')
 
     def _unknown(self, code: int | str) -> InputError:
         return InputError(f'the table does not show whether the quality "{code}" is good or bad', cure=_SAY_WHICH)

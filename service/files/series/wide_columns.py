@@ -47,8 +47,9 @@ def _with_subheadings(columns: Sequence[Column]) -> list[Column]:
 
 
 def _with_unit_of_cells(table: Table, column: Column) -> Column:
-    stated = (unit_in_cell(cells[column.index]) for cells in table.preview[:_ROWS_FOR_A_UNIT])
-    return column if column.unit else replace(column, unit=next(filter(measured_unit, stated), ""))
+    written = (cells[column.index] for cells in table.preview[:_ROWS_FOR_A_UNIT])
+    stated = unit_in_cell(next((cell for cell in written if any(map(str.isdigit, cell))), ""))
+    return replace(column, unit=stated) if stated and measured_unit(stated) and not column.unit else column
 
 
 def _with_units_beside(table: Table, columns: Sequence[Column]) -> list[Column]:

@@ -107,7 +107,7 @@ class WideHeader:
         return indexes
 
     def _named(self, column: Column) -> Column | None:
-        first, *others = plainer(column) if column.heading else [column]
+        first, *others = dict.fromkeys(plainer(column)) if column.heading else [column]
         forms = [first, *(form for form in others if form.key == column.key or form.key not in self._all_names)]
         known = next((each for form in forms for each in self._spellings(form) if self._naming.knows(each)), None)
         return known or (first if self._naming.wants(first) else None)

@@ -20,7 +20,7 @@ _HEADING = re.compile(
     rf"[;#]?(?:(?:local|utc|gmt|sample|elapsed|source) ?)?(?:({_TIME})|{_DATE})(?:,? (\S+)|utc|gmt|jst|local)?"
 )
 _CLOCK_BESIDE_A_DATE = re.compile(r"(?:time|clock|hour|hr|hh:?mm(?::?ss)?|時分秒?)\b")
-_TIME_WORD = re.compile(r"time|date|stamp|zeit|datum|fecha|日時|時刻|日付|\bts\b")
+_TIME_WORD = re.compile(r"time|date|stamp|zeit|datum|fecha|日時|時刻|日付|\b(?:ts|utc|gmt)\b")
 _OF_A_PREAMBLE = re.compile(r"zone|format|offset|interval|step|export|download|creat|print|出力|作成")
 _OWNED = re.compile(r"(.+?)[ .:/-]*\(?(time ?stamp|date ?time|time|date|日時|時刻)\)?")
 _OWNED_FIRST = re.compile(r"(?:time ?stamp|date ?time|time|date)[ .:/(-]+(.+?)\)?")
@@ -30,7 +30,7 @@ _ORDER = {DateOrder.DAY_FIRST: r"\bdd?\W+mm?\W+yy", DateOrder.MONTH_FIRST: r"\bm
 _PLAIN_WORD = re.compile(
     rf"{_TIME}|{_DATE}|stamp|string|ts|local|sampl(?:e|ed|ing)|elapsed|source|event|record(?:ed)?|reading|log(?:ged)?"
     r"|measure(?:d|ment)|collect(?:ed|ion)|start|end(?:ing)?|beginning|clock|and|of|in|at|unix|epoch|iso|year|month|day|excel|serial|[ap]m|tt"
-    r"|[dmyhst]+|[年月日時分秒]+|\d+|現地.*"
+    r"|[dmyhst]+|[年月日時分秒]+|\d+|taken|現地.*|\w*(?:日時|時刻|日付|年月日)"
 )
 _WORD = re.compile(r"[^\W_]+")
 

@@ -8,8 +8,8 @@ from datetime import date
 from functools import lru_cache
 
 from models.errors import InputError
-from service.files.tables import dates
-from service.files.tables.cells import folded
+from service.files.tables import dates, zones
+from service.files.tables.cells import Column, folded
 from service.units import find_unit
 
 _SITE_KEYS = (
@@ -35,11 +35,11 @@ _SITE_KEYS = (
     "タグ名",
 )
 _UNIT_KEYS = ("unit", "units", "eng units", "engineering units", "単位")
-_ZONE_KEYS = ("time zone", "timezone", "utc offset", "gmt offset", "tz", "タイムゾーン")
+_ZONE_KEYS = ("time zone", "timezone", "utc offset", "gmt offset", "tz", "time base", "タイムゾーン")
 _STATEMENT_CELLS = 6  # of a row, in which a key and its value are looked for
 _KEY_AND_VALUE = re.compile(r"#?\s*([^:=：]*)[:=：]?(.*)", re.DOTALL)
 _TIMES_IN_ZONE = re.compile(
-    r"(?:\btimes|\btime ?stamps|時刻は)[ :]*(?:are )?(?:shown |given )?(?:in )?([^,;]+?)(?:です)?[。.]?(?:[,;]|$)",
+    r"(?:\btimes|\btime ?stamps|時刻は)[ :]*(?:are |shown |given |in )*([^,;]+?)(?:です)?[。.]?(?:[,;]|$)",
     re.IGNORECASE,
 )
 _OF_PRINTING = re.compile(r"print|export|creat|generat|download|calibrat|install|出力|印刷|作成|発行")
@@ -74,7 +74,8 @@ class Titles:
     @property
     def time_zone(self) -> str:
         """What a title gives as the zone, in "Time zone: ..." or "All times are in ...". It may be any text."""
-        in_sentences = (match[1] for cells in self.rows for cell in cells if (match := _TIMES_IN_ZONE.search(cell)))
+        sentences = (match for cells in self.rows for cell in cells if (match := _TIMES_IN_ZONE.search(cell)))
+        in_sentences = (match[1] for match in sentences if " in " in match[0] or any(zones.mentions(match[1], None)))
         return next(self._stated(_ZONE_KEYS), "") or next(in_sentences, "")
 
     def over(self, index: int) -> list[str]:
@@ -150,5 +151,5 @@ def _statements(cells: tuple[str, ...]) -> list[tuple[str, str]]:
     for cell, following in zip(filled, [*filled[1:], ""], strict=False):
         match = _KEY_AND_VALUE.fullmatch(cell)
         if match and (value := match[2].strip() or following):
-            statements.append((folded(match[1]), value))
+            statements.append((Column.of(0, match[1]).key, value))
     return statements

@@ -83,7 +83,8 @@ class Unheeded:
     def _check_zones(self, titles: Iterable[str], used_zones: Iterable[tzinfo | None]) -> None:
         for used in used_zones:
             for title in titles:
-                for word in zones.mentions(title.replace(self._zone_statement, ""), self.local):
+                is_dealt_with = self._zone_statement and self._zone_statement in title
+                for word in () if is_dealt_with else zones.mentions(title, self.local):
                     named, actual = zones.zone_named(word, self.local), used or self.local
                     if not (named and actual and zones.keep_the_same_time(named, actual)):
                         self._say_of_zone(word, used)

@@ -24,18 +24,21 @@ EXTREME = _words(r"(?<!/)(?:min|max)imum|max|(?<![/\d])(?<!\d )min|std\.? ?dev|s
 _QUALIFIER = _words(
     r"abs|absolute|baro(?:metric)?|differential|cumulative|accumulated|totali[sz]e[dr]|total(?=\W*$)|raw(?!.?water)"
     r"|unscaled|uncalibrated|simulated|forecast|imperial|tenths|hundredths|thousands|missing.?\w*(?=\W+9{3})"
-    r"|(?:scal(?:e|ed|ing)(?!.factor)|multipli\w+|divided|factor)(?!\W*1(?:\.0+)?(?![\d.]))"
+    r"|(?:scal(?:e|ed|ing)(?!.factor)|multipli\w+|divided|factor|gain)(?!\W*1(?:\.0+)?(?![\d.]))"
     r"|(?<!utc.)(?<!gmt.)offset(?!\W*0(?:\.0+)?(?![\d.]))",
     r"絶対|差圧|千(?=m)|積算|累計|予測|倍率|乗率|[ァ-ヶー]*(?:パスカル|メートル|リットル)|欠測値(?=\W+9{3})"
     r"|(?<![A-Za-z\d])[×xX*] ?(?:10+|0\.0*1)(?!\d)|(?<![\d/])1/10+(?![\d/])|(?<=[a-z])[/x*]10+\b",
 )
 _UNREAD_UNIT = re.compile(
     r"(?:in|mm)hg|atm|torr|m[av]|volts?|counts|pulses|%|percent|i?gp[hd]|i(?:gpm|mgd)|m3|[km]l|gal(?:lons?)?"
-    r"|(?:[kmh]?pa|m?bar|psi)[ad](?<!pad)(?<!bard)|\S+/(?:s|sec|min|h|hr|hour|d|day)",
+    r"|(?:[kmh]?pa|m?bar|psi)[ad](?<!pad)(?<!bard)|dm|dbar|ls|tcmd|cumecs?"
+    r"|(?:m3|[km]?l|gal\w*)/\S+|\S+/(?:s|sec|second|min|minute|h|hr|hour|d|day|c?m2|in2)",
     re.IGNORECASE,
 )
 _TOKEN = re.compile(r"[A-Za-z0-9%°μ^/.]*[A-Za-z0-9%](?:/[秒分時日])?")
-_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z]\w\w)|(?<=[a-z]{4})(?=[kmh](?:Pa|H2O))|(?<=[/.])(?=[A-Za-z])")
+_WORD_START = re.compile(
+    r"(?<=[a-z])(?=[A-Z]\w\w)|(?i:(?<=flow)|(?<=pressure)|(?<=level))(?=\w{3})|(?<=[/.])(?=[A-Za-z])"
+)
 _BRACKETS = re.compile(r"[(\[【]([^()\[\]【】]*)[)\]】]")
 _NOTE = re.compile(r"\w ?[:#=] ?\S")  # such as HOBO's "LGR S/N: 1000001"
 _AFTER_A_NUMBER = re.compile(r"(?<![\w.])(?<![A-Za-z]-)[\d.]+ ?$")
@@ -44,7 +47,7 @@ _POWER_OF_TEN = re.compile(r"(?<![\w.-])(?:0\.0*1|1,?0+) ?[A-Za-z]+")  # as in "
 _NEVER_UNITS_ALONE = ("in", "c", "f")  # after a name, these are more likely an inlet or one of several
 # These may be units, or parts of a name: "Flow CMD", "PT101.PA", "Potters Bar", "Main 300 mm".
 _MAY_BE_A_NAME = re.compile(
-    r"(?i:(?<![a-z])(?:in|c|f|w|meters?|cmd|cms|hp))$|(?<![A-Za-z/])[A-Z]{1,2}$"
+    r"(?i:(?<![a-z])(?:in|c|f|w|meters?|cmd|cms|hp))$|(?<![A-Za-z/\d])[A-Z]{1,2}$"
     r"|(?<![A-Za-z])(?![Pp]res|in )[A-Za-z]+ Bar$|(?<![\w.-])[\d.]+ (?:[cmk]?m|ft)$"
 )
 
@@ -59,6 +62,7 @@ class UnitWord(NamedTuple):
 @lru_cache(1024)
 def unit_words(text: str) -> tuple[UnitWord, ...]:
     plain = re.sub(r" ?/ ?| per ", "/", unicodedata.normalize("NFKC", text))
+    plain = re.sub(r"(?i)(pa|bar|psi) ?\(a\)", r"\1a", plain)  # bar(a) is an absolute pressure
     found = []
     for bracket in _BRACKETS.finditer(plain):
         if (unit := find_unit(bracket[1])) and unit.name != "1":
@@ -163,7 +167,7 @@ def is_statistic(text: str) -> bool:
 def plainer(column: Column) -> Iterator[Column]:
     """The column; then without its notes and "Avg"; then with a unit such as that of "PT101 bar" set apart too."""
     is_bracketed = bool(column.unit) and column.unit == Column.of(0, column.heading).unit
-    unit_apart = "" if is_bracketed else column.unit
+    unit_apart = "" if is_bracketed or column.unit == "-" else column.unit
     if is_bracketed and EXTREME.search(column.unit):
         yield replace(column, name=column.heading, unit="")
         return

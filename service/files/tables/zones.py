@@ -21,6 +21,7 @@ _LONGEST_TEXT = 500  # characters that are searched
 _SEASONS = (datetime(2025, 1, 15), datetime(2025, 7, 15))  # noqa: DTZ001 - each zone is asked about these days
 _OTHER_SPELLINGS = {
     "Z": "UTC",
+    "ZULU": "UTC",
     "MEZ": "CET",
     "MESZ": "CEST",
     "日本時間": "JST",
@@ -31,8 +32,8 @@ _OFFSET = re.compile(r"(?:UTC|GMT|(?=[-+]))\s*(?:([-+])\s*(1[0-4]|0?\d)(?::?([0-
 _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
 _MENTION = re.compile(
     r"(?P<pair>(?i:(?<![a-z])(?:gmt|[a-z]{1,2}[es]t) ?[-/] ?[a-z]{1,2}[sd]t(?![a-z])))"
-    rf"|{_REGION}|(?i:(?:utc|(?<![a-z])gmt)(?![a-z]|.offset)(?: ?[-+] ?\d[\d:]*)?)"
-    r"|(?<![\w:-])[-+]\d\d:\d\d(?!:)|(?<=:\d\d:\d\d)(?:Z\b|[-+]\d\d:?\d\d(?!:))"
+    rf"|{_REGION}|(?i:(?:utc|(?<![a-z])gmt)(?![a-z])(?: ?[-+] ?\d[\d:]*(?:/[-+]\d+)?)?)"
+    r"|(?<![\w:-])[-+](?:[01]\d:|0\d)[0-5]\d(?![:\d])|(?<=\()[-+]\d\d?(?=\))|(?<=:\d\d:\d\d)(?:Z\b|[-+]\d\d:?\d\d(?!:))"
     r"|(?i:(?:[a-z]+ )?(?:standard|summer|winter|daylight|eastern|central|mountain|pacific|universal) time)"
     r"|(?i:daylight sav\w+|\bdst\b|\bzulu\b)|夏時間|日本時間|日本標準時|協定世界時|標準時|世界時"
     r"|(?P<letters>(?<![A-Z])[A-Z]{3,4}(?![A-Za-z]))"
@@ -68,7 +69,7 @@ def zone_named(text: str, local: ZoneInfo | None) -> tzinfo | None:
 def mentions(text: str, local: ZoneInfo | None) -> Iterator[str]:
     """The words in a text that speak of a time zone, whether or not they say which."""
     for match in _MENTION.finditer(unicodedata.normalize("NFKC", text[:_LONGEST_TEXT]).replace("−", "-")):
-        letters = _OTHER_SPELLINGS.get(match[0], match["letters"])
+        letters = _OTHER_SPELLINGS.get(match["letters"], match["letters"])
         if match["pair"]:
             yield from [match[0]] if match[0].isupper() or zone_named(match[0], local) else []
         elif not letters or any(letters in _abbreviations(zone) for zone in (local, *_usual_zones()) if zone):

@@ -19,23 +19,14 @@ from hypothesis import strategies as st
 from service.api import limits
 from service.api.bodies import unpacked
 from service.api.errors import ApiError
+from tests.service.api.test_samples import NARROW, PUSHER, TOKENS, VIEWER
 from tests.support.plc_station import Service, write_config
 
-PUSHER, NARROW = "token-of-the-logger-server", "token-for-the-level-only"
 TAGS = """
 far = { pushed = true, device = "logger-7", member = "pressure", unit = "bar", maximum = "10 bar" }
 deep = { pushed = true, device = "70B3D57ED0000001", member = "channels.1.depth", unit = "m" }
 level = { pushed = true, unit = "m", scale = 0.01 }
 running = { pushed = true, device = "pump" }
-"""
-TOKENS = """
-[http.tokens.loggers]
-role = "pusher"
-env = "PUSHER"
-[http.tokens.narrow]
-role = "pusher"
-env = "NARROW"
-tags = ["level"]
 """
 SECONDS = count(int(time.time()) - 3000)  # each test's sample is newer than the last
 
@@ -45,7 +36,7 @@ def service(tmp_path_factory, shared_plc):
     shared_plc.reset()
     folder = tmp_path_factory.mktemp("messages")
     path = write_config(folder, shared_plc.endpoint, tags=TAGS, more=TOKENS, cycle="60 s", mode="shadow")
-    with Service(path, {"PUSHER": PUSHER, "NARROW": NARROW}) as running:
+    with Service(path, {"PUSHER": PUSHER, "NARROW": NARROW, "VIEWER": VIEWER}) as running:
         yield running
 
 
