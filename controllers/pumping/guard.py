@@ -97,7 +97,7 @@ def _command(proposed: float, pump: PumpView, tanks: Sequence[TankView]) -> Comm
     elif proposed > 0:
         wanted = Command(min(max(proposed, settings.minimum_speed), 1.0), Reason.PLAN)
     elif pump.is_running and pump.unchanged_for < settings.minimum_run:
-        return Command(settings.minimum_speed, Reason.MINIMUM_RUN)
+        return Command(1.0, Reason.MINIMUM_RUN)  # A slower pump might lift no water.
     else:
         return Command(0.0, Reason.PLAN)
     if not pump.is_running and pump.unchanged_for < settings.minimum_rest:

@@ -257,6 +257,8 @@ def _parts(table: PumpTable) -> dict[str, _Part]:
     neighbourly = np.exp(-apart / 3)  # Hours that are up to three apart have much the same habits.
     # What the table gives one tank too much, it mostly gives the others too little.
     between_tanks = (np.eye(tanks) - 0.7 / tanks) * np.outer(table.flow_scales, table.flow_scales)
+    # Pumps share their mains, their meter and often their age, so one that has not run is expected to be like the rest.
+    between_pumps = 0.85 + 0.15 * np.eye(pumps)
 
     def independent(deviations: Sequence[float], memory: float) -> _Part:
         return _Part(np.diag(np.square(deviations)), memory)
@@ -268,9 +270,9 @@ def _parts(table: PumpTable) -> dict[str, _Part]:
         "size": independent([0.3], _SEASON),
         "habit": _Part(0.15**2 * neighbourly, _SEASON),
         "weekend": _Part(0.08**2 * neighbourly, _SEASON),
-        "wear": independent([0.04] * pumps, _SEASON),
+        "wear": _Part(0.04**2 * between_pumps, _SEASON),
         "transfers": _Part(0.15**2 * np.kron(np.eye(1 + pumps), between_tanks).astype(float), WEEK),
         "draws": independent((0.08 * table.flow_scales).tolist(), _SURGE_MEMORY),
-        "power": independent([0.25] * pumps, _SEASON),
+        "power": _Part(0.25**2 * between_pumps, _SEASON),
         "other_power": independent([0.1], WEEK),
     }

@@ -42,7 +42,7 @@ def api(plc, tmp_path_factory):
 
 def test_the_page_shows_the_plan_and_an_operator_can_take_charge_of_the_pumps(visit, api, plc):
     page = visit(api.url)  # With no zone, the console opens on this page.
-    east, west = (page.get_by_role("row").filter(has_text=name) for name in ("east", "west"))
+    east, west = (page.get_by_role("row").filter(has=page.locator(f"[data-pump={name}]")) for name in ("east", "west"))
     expect(east).to_contain_text("The PLC's own triggers are in charge. Auto would")
     for title, legend in (("Price of a kWh", "Price"), ("Level of tower (m)", "Measured.*Planned.*Reserve.*Maximum")):
         expect(page.locator(".figure", has_text=title).locator(".chart-legend")).to_contain_text(re.compile(legend))

@@ -45,8 +45,9 @@ class Case:
     station: Station
     troubles: tuple[Trouble, ...] = ()
     seed: int = 0
-    days: float = 2  # under remote control, after one day in which the scheduler only watches
+    days: float = 2  # under remote control
     start: int = MONDAY
+    watched: int = DAY  # s before that, in which the scheduler only watches
 
     @property
     def has_failed_pump(self):
@@ -149,7 +150,7 @@ def _market(case, tariff, calendar):
     ends = [trouble.start for trouble in case.troubles if trouble.kind == "missing prices"]
     times = np.arange(case.start, case.start + (case.days + 3) * DAY, 1800.0)
     prices = tariff.prices(times, calendar) * (1 + 0.4 * np.sin(times / DAY * math.tau * 2))
-    known = times < case.start + DAY + min(ends, default=-math.inf)
+    known = times < case.start + case.watched + min(ends, default=-math.inf)
     whole = MarketPrices(times, times + 1800, prices) if ends else MarketPrices()
     return whole, MarketPrices(times[known], times[known] + 1800, prices[known])
 
@@ -162,7 +163,7 @@ def run(case, *, is_scheduled=True):
         box = Box(config) if is_scheduled else None
         if box:
             box.driver.take_prices(known)
-        granted, cycle = case.start + DAY, case.station.cycle
+        granted, cycle = case.start + case.watched, case.station.cycle
         while town.time < granted:
             if box:
                 box.step(town.time, town.tags() | {"remote": 0.0})
