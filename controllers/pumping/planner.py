@@ -19,13 +19,14 @@ WIDTH = 200  # paths that go on from each step, if there are few enough sets of 
 _MOST_SETS = 24  # With more sets than this, fewer paths go on, so that a plan takes no longer.
 EXTRA_DEMAND = 0.12  # A plan keeps the reserve even if the demand is this much over its forecast.
 # Penalties are shares of what a day's pumping costs.
-_START = 0.002  # for a pump's first start in 24 hours. Its last costs three times as much.
+_START = 0.0015  # for a pump's first start in 24 hours. Its last costs three times as much.
 _OUTSIDE = 20.0  # for an hour with a whole tank's volume under the reserve, or over the maximum
 _SHORT = 0.05  # for an hour with a customer one metre short of pressure
 _STALE = 0.02  # for an hour with a tank's water twice as old as it may be
 _CHURN = 0.1  # for an hour with a pump that moves too little water
 _LEAST_FLOW = 0.25  # of a pump's best flow. Under this it heats its water and wears, and may deliver nothing.
 _PEAK_CLASSES = 8
+_NEAR = 0.015  # of a tank's fill, from the earlier plan
 _FEWEST_CELLS, _MOST_CELLS = 3.0, 200.0
 _FORBIDDEN = 1e6  # for a breach of a pump's times or starts
 _HOPELESS = 0.5  # A path that is this much dearer than the best is dropped, or it would crowd the others out.
@@ -56,6 +57,7 @@ class Situation:
     peak: float = 0.0  # W that the demand charge is paid on anyway
     peak_price: float = 0.0  # for each W over that
     extra_demand: float = EXTRA_DEMAND
+    expected: Floats | None = None  # by step and tank, the fills of an earlier plan, near which the search is finer
     last_fills: Floats | None = None  # to end with at least. Without them, the water left has a middling worth.
 
 
@@ -72,8 +74,9 @@ class Plan:
     def step_at(self, seconds: float) -> int:
         return min(max(int(np.searchsorted(self.edges, seconds, "right")) - 1, 0), len(self.speeds) - 1)
 
-    def fills_at(self, seconds: float) -> Floats:
-        return np.array([np.interp(seconds, self.edges, of_tank) for of_tank in self.fills.T])
+    def fills_at(self, seconds: Floats | float) -> Floats:
+        """The last axis is the tank."""
+        return np.array([np.interp(seconds, self.edges, of_tank) for of_tank in self.fills.T]).T
 
 
 class _Effects(NamedTuple):
@@ -204,7 +207,7 @@ class _Search:
         peak = np.maximum(paths.peak, effects.power)
         # Stale water stays stale, so it counts against a path for the rest of the plan.
         worth = self.worth(cost, peak, fills) + stale * (self.edges[-1] - start)
-        chosen, parent = self._cheapest(worth, fills, peak)
+        chosen, parent = self._cheapest(worth, self._places(fills, step), peak)
 
         flows, was_running, running = (
             effects.tank_flows[:, chosen, parent],
@@ -248,6 +251,13 @@ class _Search:
         is_churning = (effects.pump_flows < self._least_flows).any(axis=0)
         breaches: Floats = _OUTSIDE * outside.sum(axis=0) + _SHORT * short + _CHURN * is_churning
         return breaches
+
+    def _places(self, fills: Floats, step: int) -> Floats:
+        """Stretches the fills near the earlier plan's, so that each plan refines the last, and still looks far off."""
+        if (expected := self._situation.expected) is None:
+            return fills
+        places: Floats = np.arcsinh((fills - expected[step, :, None, None]) / _NEAR) / (2 * np.arcsinh(1 / _NEAR))
+        return places
 
     def _cheapest(self, worth: Floats, fills: Floats, peak: Floats) -> tuple[Indexes, Indexes]:
         """The set and the path of the best trial in each cell."""

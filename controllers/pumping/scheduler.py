@@ -173,6 +173,7 @@ class Scheduler:
             starts_left.append(duty.settings.maximum_starts - standing + expired)
         (under, over), span = self._bounded(tanks.doubts), self._maxima - self._reserves
         floors = self._maxima - span / 4 if is_fire else self._reserves + under + _MARGINS[0]
+        last = self.current
         month_left = self._calendar.month_end(moment.time) - moment.time
         return Situation(
             fills=tanks.fills,
@@ -183,6 +184,7 @@ class Scheduler:
             free_at=np.array([duty.free_at() - moment.now for duty in self._duties]),
             starts_left=np.array(starts_left, np.intp).T,
             allowed=allowed,
+            expected=last.plan.fills_at(moment.now - last.made.now + starts + outlook.seconds) if last else None,
             peak=peak,
             # A higher peak is paid for in full, and serves for the rest of the month.
             peak_price=self._settings.demand_charge * min(HORIZON / month_left, 1.0),

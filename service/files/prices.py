@@ -53,7 +53,7 @@ def read_prices(path: Path, zone: ZoneInfo) -> MarketPrices:
         lambda columns: bool(time_columns(columns) and _prices(columns)), "a time and a price", "time,price"
     )
     try:
-        with open_table(path, layout) as table:
+        with open_table(path, layout, warn=_refuse, zone=zone) as table:
             by_time = _read(table, zone)
     except InputError as error:
         if not _OPTION.search(error.cure):
@@ -66,6 +66,11 @@ def read_prices(path: Path, zone: ZoneInfo) -> MarketPrices:
     longest = np.quantile(gaps, 0.9, method="lower") if len(gaps) else _ONLY_PRICE_LASTS
     ends = np.minimum(starts + longest, np.append(starts[1:], np.inf)[: len(starts)])
     return MarketPrices(starts, ends, np.array([by_time[start] for start in starts.tolist()], float))
+
+
+def _refuse(warning: str) -> None:
+    """Nobody reads a service's warnings, and a zone that was passed over would shift every price."""
+    raise InputError(warning.split(". ")[0], cure=_PLAIN_FORM)
 
 
 def _prices(columns: Sequence[Column]) -> list[Column]:

@@ -15,9 +15,7 @@ class TagTable:
     settings: Mapping[str, TagConfig]
     addresses: Mapping[str, Address]  # of the tags that are polled
     written: frozenset[str]
-    controlling: frozenset[
-        str
-    ]  # those that a cycle reads: the zones' and the tank pumps' tags, and all that are written
+    controlling: frozenset[str]  # those that a cycle reads: what control acts on, and all that are written
     end_pressures: frozenset[str]  # those of them that may be far away, and that a cycle can do without
     commands: frozenset[str]  # setpoints and flags. The PLC acts on these as they are, even when they are forced
 

@@ -117,6 +117,12 @@ def test_prices_are_read_however_they_were_saved(tmp_path, text, encoding):
     assert at(prices, (9, 59), (10, 0), (10, 29), (10, 59), (11, 0)) == [None, 9.5, 9.5, -1.25, None]
 
 
+def test_a_time_zone_that_is_not_understood_is_refused(tmp_path):
+    (tmp_path / "prices.csv").write_text("Time (MESZX),price\n2026-07-06 10:00,9.5\n")
+    with pytest.raises(InputError, match="MESZX"):
+        read_prices(tmp_path / "prices.csv", TOKYO)
+
+
 def test_a_price_does_not_hold_across_a_gap(tmp_path):
     hours = (0, 1, 2, 3, 10, 11)
     (tmp_path / "prices.csv").write_text("time,price\n" + "".join(f"2026-07-06 {hour}:00,{hour}\n" for hour in hours))

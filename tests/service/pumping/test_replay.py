@@ -48,7 +48,9 @@ def test_the_comparison_agrees_with_the_town_that_was_really_scheduled(farpoint,
     summary = json.loads(farpoint("replay", tower_station().write(tmp_path), "history.csv", "--json").stdout)
     comparison = summary["pumping"]["comparison"]
     assert comparison["recorded"]["cost"] == pytest.approx(cost, rel=0.03)
-    assert comparison["share_saved"] == pytest.approx(judge(Case(tower_station(), days=3, watched=0)).share_saved, abs=0.03)
+    assert comparison["share_saved"] == pytest.approx(
+        judge(Case(tower_station(), days=3, watched=0)).share_saved, abs=0.03
+    )
     assert comparison["planned"]["minutes_under_reserve"] == 0
     assert max(comparison["planned"]["most_starts_in_a_day"].values()) <= 4
     # The town's pumps draw 1 / (1 - wear) times the curve's energy. Its rougher mains add up to 2% more.
