@@ -35,7 +35,8 @@ _MARGINS = (0.005, 0.01, 0.02, 0.03, 0.05)
 
 def measure(full: bool) -> Iterator[Figure]:
     yield _plan_time()
-    yield from _campaign(200 if full else 10)
+    seeds = range(FIRST_SEED, FIRST_SEED + (200 if full else 10))
+    yield from campaign_figures([_without_trace(judge(draw_case(seed))) for seed in seeds])
     data = reference_data()
     for name, station in (("van Zyl", van_zyl(data)), ("Anytown Modified", anytown(data))):
         judged = judge(Case(station, days=7 if full else 3))
@@ -58,15 +59,16 @@ def _plan_time() -> Figure:
     return Figure("CPU for one plan: four pumps with drives, and three tanks", seconds, "s", at_most=0.2)
 
 
-def _campaign(cases: int) -> Iterator[Figure]:
-    results = [_without_trace(judge(draw_case(seed))) for seed in range(FIRST_SEED, FIRST_SEED + cases)]
+def campaign_figures(results: list[Judged]) -> Iterator[Figure]:
     for judged in results:
         if not judged.holds or judged.has_false_level_alarm:
             print(f"    {judged}", flush=True)
     sound = [judged for judged in results if not judged.case.has_failed_pump]
     failed = [judged for judged in results if judged.case.has_failed_pump]
     yield Figure(
-        f"Of {cases} stations in trouble: those that spill", sum(it.scheduled.spilt > 0 for it in results), at_most=0
+        f"Of {len(results)} stations in trouble: those that spill",
+        sum(it.scheduled.spilt > 0 for it in results),
+        at_most=0,
     )
     for name, group, bar in (("With every pump sound", sound, 0), ("With a failed pump", failed, None)):
         worst = max((judged.extra_minutes_under for judged in group), default=0.0)

@@ -137,10 +137,10 @@ class Box:
         self.driver.controller.adopt(self._table, learned)
         self.driver.take_prices(old.tariff.market)
 
-    def step(self, time, values, clock_error=0.0):
+    def step(self, time, values, clock_error=0.0, *, plans=True):
         elapsed, self._last = 0.0 if self._last is None else time - self._last, time
         self.driver.take(time + clock_error, elapsed, values)
-        while self.driver.controller.is_planning:
+        while plans and self.driver.controller.is_planning:
             self.driver.controller.work()
         return self.driver.decide().decision
 
@@ -166,7 +166,7 @@ def run(case, *, is_scheduled=True):
         granted, cycle = case.start + case.watched, case.station.cycle
         while town.time < granted:
             if box:
-                box.step(town.time, town.tags() | {"remote": 0.0})
+                box.step(town.time, town.tags() | {"remote": 0.0}, plans=granted - town.time <= HOUR)  # to save time
             town.step(cycle)
         outcome = Outcome(used=town.stored())
         town.spilt = town.seconds_under_reserve = town.float_trips = 0

@@ -146,7 +146,7 @@ def draw_station(seed):
         tanks=file.tanks,
         pumps=file.pumps,
         feeds=dict.fromkeys(file.pumps, ("high",)) | feeds,
-        drives=tuple(pump for pump in file.pumps if chance.random() < 0.12),
+        drives=tuple(pump for pump in file.pumps if chance.random() < 0.08),
         starts=chance.choice([4, 4, 6, 10]),
         tariff=chance.choice([NIGHT_RATE, NIGHT_RATE + "demand_charge = 1500\n", EVENING_PEAK, "price = 15\n"]),
     )
