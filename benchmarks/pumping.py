@@ -9,6 +9,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.figures import Figure, best_time, reference_data
+from benchmarks.pumping_cycles import largest_station, punctuality
 from controllers.pumping.observer import Observer
 from controllers.pumping.planner import Outlook, Plan, Situation, plan
 from controllers.pumping.tariff import JOULES
@@ -20,7 +21,7 @@ from service.worker.network_file import check_network
 from service.worker.pumping.table import make_table
 from tests.support.pumping.campaign import Box, Case, Judged, draw_case, judge
 from tests.support.pumping.plans import finished
-from tests.support.pumping.stations import Station, anytown, draw_station, van_zyl
+from tests.support.pumping.stations import Station, anytown, van_zyl
 from tests.support.pumping.town import HOUR, MONDAY, Town
 
 FIRST_SEED = 1000  # The scheduler was developed on seeds under 100.
@@ -35,6 +36,7 @@ _MARGINS = (0.005, 0.01, 0.02, 0.03, 0.05)
 
 def measure(full: bool) -> Iterator[Figure]:
     yield _plan_time()
+    yield from punctuality()
     seeds = range(FIRST_SEED, FIRST_SEED + (200 if full else 10))
     yield from campaign_figures([_without_trace(judge(draw_case(seed))) for seed in seeds])
     data = reference_data()
@@ -47,9 +49,7 @@ def measure(full: bool) -> Iterator[Figure]:
 
 
 def _plan_time() -> Figure:
-    """On the largest station that a plan takes: four pumps, all with drives, and three tanks."""
-    station = next(it for it in map(draw_station, range(1000)) if (len(it.pumps), len(it.tanks)) == (4, 3))
-    station = replace(station, drives=tuple(station.pumps))
+    station = largest_station()
     with tempfile.TemporaryDirectory() as folder:
         box = Box(load_config(station.write(Path(folder))))
     town = Town(station, 0)
