@@ -35,7 +35,7 @@ _MAX_FALL = 2.0  # m a minute
 _VALVE_LAG = 30.0  # s
 _FLOW_NOISE = 0.01  # relative
 _PRESSURE_NOISE = 0.05  # m
-_GAINS = (0.1, 0.25, 0.5, 0.75, 1.0)  # of integral feedback, for each sample
+_GAINS = (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0)  # of integral feedback, for each sample
 _TROUBLE_STARTS = 2 * DAY + 9 * 60  # minutes
 
 # Takes the minute, the flow, the outlet pressure and any end pressure, and returns the setpoint.
@@ -59,12 +59,12 @@ class Run(NamedTuple):
 
 
 def measure(full: bool) -> Iterator[Figure]:
-    """There is no shortened form: minutes under a floor are too rare to count in fewer runs."""
+    """The short form has one seed. Minutes under a floor are rare, so only the full form has a bar for them."""
     inflows = read_inflows(reference_data())[1]
     scores, floor_misses = defaultdict(list), []
     for name, path in _NETWORKS.items():
         network, of_network = read_network(reference_data() / path), []
-        for seed in _SEEDS:
+        for seed in _SEEDS if full else _SEEDS[:1]:
             for scenario in _scenarios(NetworkZone(network, inflows, seed)):
                 runs = _compare(scenario, seed)
                 score = {key: _score(run, scenario) for key, run in runs.items()}
@@ -78,7 +78,7 @@ def measure(full: bool) -> Iterator[Figure]:
     for name, cases in scores.items():
         yield _figure(name, cases)
     note = f"{max(floor_misses):.2f}% in the worst of {len(floor_misses)} runs"
-    yield Figure("Minutes under that floor, with Farpoint's own margin", mean(floor_misses), "%", at_most=1, note=note)
+    yield Figure("Minutes under that floor, with Farpoint's own margin", mean(floor_misses), "%", at_most=1 if full else None, note=note)
 
 
 def _figure(name: str, cases: list[dict[str, float]], *, must_beat: str | None = None) -> Figure:
@@ -112,12 +112,25 @@ def _compare(scenario: Scenario, seed: int) -> dict[str, Run]:
     at_fallback = run(lambda *_: _FALLBACK)
     lowest_fixed = _FALLBACK - float(np.quantile(at_fallback.errors, 1 - _CONFIDENCE))
     feedbacks = [run(_integral_feedback(gain)) for gain in _GAINS]
+    ours = run(_farpoint(scenario))
     return {
-        "Farpoint": run(_farpoint(scenario)),
+        "Farpoint": ours,
         "fixed": run(lambda *_: lowest_fixed),
         "published": run(_published_law(scenario.survey_error)),
         "integral": min(feedbacks, key=lambda each: _score(each, scenario)),
+        "integral at equal travel": _at_travel(
+            ours.travel, lambda gain: run(_integral_feedback(gain)), feedbacks, scenario
+        ),
     }
+
+
+def _at_travel(travel: float, run_at: Callable[[float], Run], runs: list[Run], scenario: Scenario) -> Run:
+    """Gives the best feedback that moves the valve no further than `travel`. `runs` are those of `_GAINS`."""
+    within = [run for run in runs if run.travel <= travel] or runs[:1]
+    travels = [run.travel for run in runs]
+    if travels[0] < travel < travels[-1]:
+        within.append(run_at(float(np.interp(travel, travels, _GAINS))))
+    return min(within, key=lambda each: _score(each, scenario))
 
 
 def _score(run: Run, scenario: Scenario) -> float:

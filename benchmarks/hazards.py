@@ -7,31 +7,30 @@ from benchmarks.figures import Figure
 from tests.support.campaign.cases import draw_case
 from tests.support.campaign.run import judge
 
-# The controller was developed on seeds under 21,000.
-FIRST_SEED = 40_000
+# The controller was developed on seeds under 62,000.
+FIRST_SEED = 70_000
 
 
 def measure(full: bool) -> Iterator[Figure]:
     cases = 500 if full else 50
-    counted, hidden, beyond_fixed = [], [], []
+    counted, hidden, no_worse = [], [], []
     errors, fixed_errors = [], []
     for seed in range(FIRST_SEED, FIRST_SEED + cases):
         judged = judge(draw_case(seed))
         errors.append(judged.outcome.error)
         fixed_errors.append(judged.fixed.error)
+        no_worse.append(not judged.is_worse_than_fixed)
         if judged.counts:
             counted.append(judged.holds)
-            if not judged.holds:
-                print(f"    {judged}", flush=True)
         elif judged.does_fixed_hold:
             hidden.append(judged.holds)
-        else:
-            beyond_fixed.append(judged.outcome.low <= judged.fixed.low)
+        if judged.is_worse_than_fixed or (judged.counts and not judged.holds):
+            print(f"    {judged}", flush=True)
     yield _share(
         "Within the limits, where a fixed outlet is and the trouble shows", counted, at_least=99 if full else 95
     )
     yield _share("The same where no signal shows the trouble", hidden)
-    yield _share("Low for no longer than a fixed outlet, where that fails", beyond_fixed)
+    yield _share("Low for no longer than under a fixed outlet, but for what cannot be seen", no_worse, at_least=100)
     yield Figure(
         "Mean error in the median case", median(errors), "m", note=f"fixed outlet {median(fixed_errors):.1f} m"
     )

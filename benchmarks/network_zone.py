@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from models.arrays import Floats
 from models.epanet.codes import LinkValue, NodeValue, Option, TimeValue
 from models.epanet.project import Project
+from models.graph import PipeGraph
 from models.network import Network
-from service.simulator.zone_finder import link_graph
 
 DAY = 1440  # minutes
 MINUTES = 4 * DAY
@@ -131,8 +130,7 @@ class NetworkZone:
 def _parts(network: Network, count: int, random: np.random.Generator) -> np.ndarray:
     """For each node, the nearest along the pipes of some random junctions."""
     centres = random.choice(np.flatnonzero(network.is_junction), count, replace=False)
-    graph = link_graph(network, np.ones(len(network.link_ids), bool))
-    return dijkstra(graph, directed=False, indices=centres).argmin(axis=0)
+    return PipeGraph(network).from_nodes(centres).argmin(axis=0)
 
 
 def _days_of_record(inflows: Floats, random: np.random.Generator) -> Floats:

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from controllers.guard import guard
+from controllers.guard import ceiling, guard
 from controllers.laws import HeadLossLaw
 from controllers.moment import Loop, Moment
 from controllers.planning.blind import blind_margin
 from controllers.planning.damping import Damping
 from controllers.planning.step_test import StepTest
 from controllers.sensors.end_checks import EndChecks
-from controllers.settings import SHORT_BY, EndPointSettings, ZoneSettings
+from controllers.settings import SHORT_BY, SPARSE_INTERVAL, EndPointSettings, ZoneSettings
 from controllers.signals import SIGNAL_LOST, EndPointState
 
 
@@ -22,6 +22,7 @@ class EndKnowledge:
     interval: float  # s between its samples
     allowance: float  # m that are always in its margin
     blind_for: float  # s since the last sample that was believed, less the usual wait for a batch
+    shortfall: float  # m by which the last sample was under its target
 
 
 class EndPlanner:
@@ -41,24 +42,39 @@ class EndPlanner:
             state.margin += plan.margin
             if not self._zone.is_verbatim:
                 state.friction = self._damped(plan.friction, plan.margin, state, moment, checks)
-                if not state.is_seen:
-                    left = room - state.friction - plan.margin
-                    state.margin += blind_margin(left, known.blind_for, has_draw=moment.draw > 0)
+                state.margin += _extra_margin(state, moment, known, evidence.fallback)
         if moment.planned_flow is None:
             return
         if self._zone.is_verbatim and not checks.is_distrusted:
             evidence.lowest_need = 0.0  # the published law is slow to learn, and no floor or test corrects that
         elif state.symptom not in SIGNAL_LOST:
-            is_short = state.pressure is not None and state.pressure < state.target - SHORT_BY
+            is_short = state.pressure is not None and state.pressure < state.target - SHORT_BY / 2
+            is_short &= (state.need or 0.0) > ceiling(evidence).pressure  # and the guard holds back what it lacks
             evidence.test = self.step_test.level(moment, checks, evidence, known.interval, is_short=is_short)
         # With nothing learned it asks for the fallback, so that its sensor can still be tested.
         state.allowed, state.guard = guard(evidence.fallback if state.need is None else state.need, evidence)
 
     def _damped(self, friction: float, margin: float, state: EndPointState, moment: Moment, checks: EndChecks) -> float:
         usual = checks.usual.curve
-        if usual is None or moment.loop is not Loop.CLOSED or moment.draw:
+        if usual is None or moment.loop is not Loop.CLOSED:
             return friction
         load = self._zone.load(moment.planned_flow or 0.0)
         error = 0.0 if state.pressure is None else state.pressure - state.target - margin
         noise = checks.proven.noise(load)
-        return self.damping.smooth(moment.now, friction, usual.loss(load), error=error, noise=noise, delay=state.delay)
+        return self.damping.smooth(moment.now, friction, usual.loss(load), error=error, noise=noise)
+
+
+def _extra_margin(state: EndPointState, moment: Moment, known: EndKnowledge, fallback: float) -> float:
+    """Returns what to add, up to the fallback, while the next sample is far off or not coming."""
+    need, last = state.need or fallback, known.checks.last
+    if not state.is_seen:
+        return blind_margin(fallback - need, known.blind_for, has_draw=moment.draw > 0)
+    if (
+        last is None
+        or known.shortfall <= SHORT_BY
+        or known.interval <= SPARSE_INTERVAL
+        or moment.loop is not Loop.CLOSED
+    ):
+        return 0.0
+    # A hydrant or a burst takes most of a rise for itself, so a plain shortfall is made up twice over.
+    return max(min(last.outlet + 2 * known.shortfall - SHORT_BY, fallback) - need, 0.0)

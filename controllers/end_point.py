@@ -45,6 +45,7 @@ class EndPoint:
         self._planner = EndPlanner(settings, zone)
         self._last: EndPointState | None = None
         self._seen_at = 0.0  # the last sample that was believed
+        self._shortfall = 0.0  # m by which the newest sample was under the target that it was held to
         self._paired_with = settings.delay
 
     def state(self) -> State:
@@ -102,7 +103,7 @@ class EndPoint:
         return self.law.flow_range(now, loss_now)
 
     def step(self, moment: Moment, history: History, flows: FlowTracker, target: float) -> EndPointState:
-        if moment.were_readings_false:
+        if moment.has_unit_changed:
             self.checks.undo()
             self._start_law_again(moment.now, moment.peak_flow)
         predicted = self._predict(moment)
@@ -115,7 +116,7 @@ class EndPoint:
         state = self._last = self._describe(moment, target)
         state.predicted, state.errors = predicted, errors
         blind_for = moment.now - self._seen_at - self.sensor.longest_wait
-        known = EndKnowledge(self.law, self.checks, self.sensor.interval, self.allowance, blind_for)
+        known = EndKnowledge(self.law, self.checks, self.sensor.interval, self.allowance, blind_for, self._shortfall)
         self._planner.complete(state, moment, known)
         return state
 
@@ -155,10 +156,10 @@ class EndPoint:
             is_believed = self.checks.take(seen, self._loop_state(moment, seen, target))
             if is_believed:
                 self._seen_at = max(self._seen_at, seen.time)
-            # A zone that another source holds up says nothing of what the valve must give.
-            is_held_up = seen.is_valve_shut and seen.pressure > target and self.law.has_learned
+            if seen.is_newest:
+                self._shortfall = min(target, self._last.target if self._last else target) - seen.pressure
             is_unanswered = step_test.is_unanswered(seen.time, self.checks.answers.followed_at)
-            expected = self.law.learn(seen, moment, flows, is_sound=is_believed and not (is_held_up or is_unanswered))
+            expected = self.law.learn(seen, moment, flows, is_sound=is_believed and not is_unanswered)
             if is_believed and seen.time == moment.now and predicted is not None:
                 errors.append(seen.pressure - predicted)
             elif is_believed and expected is not None:

@@ -76,14 +76,22 @@ def guard(requested: float, evidence: Evidence) -> tuple[float, GuardAction | No
 
 
 def bounds(evidence: Evidence) -> tuple[Level, Level]:
-    """Returns the floor and the ceiling. A step test moves one of them inwards, and never past the other."""
+    """Returns the floor and the ceiling. A step test moves one of them inwards, but never under the floor."""
     lowest, highest, test = floor(evidence), ceiling(evidence), evidence.test
     if test is not None and lowest.pressure < test.pressure:
         if test.bound is Bound.FLOOR:
-            lowest = test._replace(pressure=min(test.pressure, highest.pressure))
+            lowest = test._replace(pressure=min(test.pressure, highest_test(evidence)))
+            highest = max(highest, lowest._replace(bound=Bound.CEILING), key=lambda level: level.pressure)
         elif test.pressure < highest.pressure:
             highest = test
     return lowest, highest
+
+
+def highest_test(evidence: Evidence) -> float:
+    """A need that has crept up to the ceiling leaves no room for an answer, so a test may go a step beyond it."""
+    if evidence.highest_need is None or evidence.are_mains_filling or evidence.trust is Trust.DISTRUSTED:
+        return ceiling(evidence).pressure
+    return max(ceiling(evidence).pressure, evidence.highest_need + 2 * ABOVE_NEED)
 
 
 def ceiling(evidence: Evidence) -> Level:

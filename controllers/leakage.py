@@ -62,7 +62,7 @@ class MeasuredLeakage:
     nights: int
 
     def saved(self, pressure: float, shed: float) -> float:
-        """In m³/s, were the zone's mean pressure `shed` metres under `pressure`. Negative if it would be higher."""
+        """Returns the m³/s saved if the zone's mean pressure were `shed` metres under `pressure`."""
         exponent = self.exponent.value
         before, after = (max(each, 0.0) / self.pressure for each in (pressure, pressure - shed))
         return float(self.slope.value * self.pressure / exponent * (before**exponent - after**exponent))
@@ -125,7 +125,7 @@ class LeakageEstimator:
 
 
 def estimate_leakage(nights: Floats) -> MeasuredLeakage | Unknown:
-    """From rows as `LeakageEstimator` keeps them."""
+    """`nights` has the rows that `LeakageEstimator` keeps."""
     days, weekend, flow, pressure, day_flow, day_pressure = nights.T
     is_whole = day_pressure > 0
     if is_whole.sum() < _FEWEST_NIGHTS:
@@ -161,7 +161,7 @@ def estimate_leakage(nights: Floats) -> MeasuredLeakage | Unknown:
 def _log_likelihood(
     days: Floats, weekend: Floats, flow: Floats, scaled: Floats, leakage: Floats, drift: float
 ) -> Floats:
-    """For each leakage and exponent, with the use's level, weekend effect and scatter integrated out."""
+    """Returns one for each leakage and exponent. The use's level, weekend effect and scatter are integrated out."""
     since = days - days[0]
     factor = np.linalg.cholesky(np.eye(len(days)) + drift * np.minimum.outer(since, since))
     known = [np.ones(len(days)), weekend] if 0 < weekend.sum() < len(days) else [np.ones(len(days))]

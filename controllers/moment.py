@@ -36,7 +36,7 @@ class Moment:
     asked: float | None  # the outlet pressure that the last setpoint asked for
     valve_lag: float  # m by which the outlet is under that, if it is less than a metre
     outlet_excess: float  # m by which it reads over that, beyond what a sound valve may
-    were_readings_false: bool  # the last flows have just turned out to be pulses, or the outlet's unit to be wrong
+    has_unit_changed: bool  # the outlet has just turned out to be in a wrong unit, and may have been for some minutes
 
 
 class FlowRange(NamedTuple):

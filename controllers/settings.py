@@ -49,7 +49,7 @@ class ValveSettings:
 
 @dataclass(frozen=True)
 class PumpPoint:
-    """Of one pump at full speed."""
+    """A point on the curve of one pump at full speed."""
 
     flow: float
     head: float

@@ -111,7 +111,7 @@ class ZoneController:
         )
 
     def outlook(self, moments: Iterable[tuple[float, float, OperatorInputs]]) -> list[Outlook]:
-        """For each moment: the seconds ahead, its second of the week and the inputs then. Empty until it can tell."""
+        """Each moment is the seconds ahead, its second of the week and the inputs then. It needs a day's learning."""
         zone, forecast = self.settings, self.sensors.inflow.forecast
         ends = [end for end in self.ends if end.law.has_learned]
         if not forecast.is_ready or not ends:
@@ -129,7 +129,7 @@ class ZoneController:
         return rows
 
     def accept_zero(self, end_point: str) -> float | None:
-        """The m by which that end point's sensor reads higher than it did. None if it has no reading to go by."""
+        """Returns the m by which that end's sensor reads higher than it did, or None if it has no reading."""
         end = next(end for end in self.ends if end.settings.name == end_point)
         return end.accept_zero(self.now, self.sensors.inflow.tracker.peak)
 
@@ -158,7 +158,7 @@ class ZoneController:
             self._history.restore(state["history"])
 
     def _keep_time(self, readings: Readings) -> tuple[float, bool]:
-        """The seconds that rates are counted over, and whether the last setpoint is still the one in force."""
+        """Returns the seconds that rates are counted over, and whether the last setpoint is still the one in force."""
         zone = self.settings
         elapsed = min(readings.elapsed, _LONGEST_GAP) if readings.elapsed > 0 else 0.0
         # One long gap must not allow one long jump. Rows that are all far apart do get their full time.
@@ -258,7 +258,7 @@ class ZoneController:
         return self.sensors.valve.trim
 
     def _savings(self, setpoint: float, outlet: float | None, ends: Sequence[EndPointState]) -> tuple[float, float]:
-        """Against the outlet as it is, in shadow mode, and otherwise against a fixed one."""
+        """In shadow mode they are counted from the outlet as it is, and otherwise from a fixed one."""
         zone = self.settings
         before = zone.fixed_outlet or zone.fallback
         if outlet is not None and (self.mode is Mode.SHADOW or zone.counts_from_outlet):
@@ -271,7 +271,7 @@ class ZoneController:
 
 
 def _mean_pressure(outlet: float, ends: Sequence[EndPointState]) -> float:
-    """The zone's, taken as midway between the outlet's and the ends'."""
+    """The zone's mean pressure is taken as midway between the outlet's and the ends'."""
     return outlet - sum(end.rise + (end.friction or 0.0) for end in ends) / len(ends) / 2
 
 

@@ -14,7 +14,6 @@ QUIET_FLOW = 0.2  # of the peak; a flow's noise is taken as proportional to the 
 _LEVEL_MEMORY = 300.0  # s; long against a valve being opened, and short against the morning rise
 _SETTLING_MEMORY = 60.0  # s, while the flow is still on its way
 _SETTLED_AFTER = 150.0  # s without a further move
-_LONGEST_OPENING = 1500.0  # s; what takes longer is the zone's own demand
 _LEAST_JUMP = 0.1  # of the peak flow
 _DEVIATIONS = 6.0  # times the flow's mean distance from its level, which a jump must pass too
 _STILL_MOVING = 0.3  # of the least jump
@@ -23,7 +22,6 @@ _ENDED = 0.3  # of its largest size, under which a draw has ended
 _LONGEST_DRAW = 8 * HOUR  # after which it is the zone's flow
 
 _LEAST_EFFECT = 0.2  # m that a draw is taken to add by the curve, so that a share of it can be formed
-_SHARE_MEMORY = 120.0  # s
 _EXPLAINED = 0.6  # m within which the curve accounts for a draw
 _SAME_SIZE = 0.3  # relative
 _ROUTINE_SHARE = 0.7  # under which a draw is near the inlet
@@ -43,7 +41,6 @@ class DrawDetector:
         self._base = 0.0  # the flow without the draw, as it was when the flow last stepped
         self._largest = 0.0
         self._settles_at = -math.inf
-        self._is_ramp = False  # the flow has been on the move for too long to be a draw
 
     def state(self) -> State:
         return {"scatter": self._scatter, "samples": self._samples}
@@ -64,17 +61,13 @@ class DrawDetector:
         """A draw opens when the flow leaves its level by a jump. Its size follows the flow until that has settled."""
         level = flow if self._level is None else self._level
         least, distance = self._least_jump(level, peak), abs(flow - level)
-        is_moving = distance > _STILL_MOVING * least
-        if now < self._settles_at and now - self.started > _LONGEST_OPENING:
-            self._is_ramp, self._settles_at = True, now
-            self._end()
-        self._is_ramp &= is_moving
-        opens = now >= self._settles_at and distance > least and not self._is_ramp
+        opens = now >= self._settles_at and distance > least
         if opens:
-            self.started, self._base = now, level - self.size
+            # A draw that swings must not eat into the flow that was there before it.
+            self.started, self._base = now, max(level - self.size, self._base if self.size else 0.0)
         is_settling = opens or now < self._settles_at
         if is_settling:
-            self._settles_at = now + _SETTLED_AFTER if is_moving else self._settles_at
+            self._settles_at = now + _SETTLED_AFTER if distance > _STILL_MOVING * least else self._settles_at
             self.size = max(flow - self._base, 0.0)
             self._largest = max(self._largest, self.size)
         memory = _SETTLING_MEMORY if is_settling else _LEVEL_MEMORY
@@ -112,9 +105,6 @@ class DrawEffect:
         """`without` and `by_curve` are the losses expected without the draw and with it. Returns whether they fit."""
         effect = max(by_curve - without, _LEAST_EFFECT)
         share = max((loss - without) / effect, 0.0)
-        if self._share is not None and abs(share - self._share) * effect < 2 * _EXPLAINED:
-            gain = -math.expm1(-abs(time - self._sampled_at) / _SHARE_MEMORY)
-            share = self._share + gain * (share - self._share)
         is_explained = abs(share - 1) * effect < _EXPLAINED
         self._share = None if is_explained else share
         self._size, self._sampled_at = size, time

@@ -23,8 +23,8 @@ class Estimator:
         self.samples = 0
         self.learned_at = 0.0
         self._eager_until = _EAGER_SAMPLES
-        self._residual = 0.0  # beyond the bank's
-        self._explained = 0.0  # the variance which that takes away
+        self._residual = 0.0  # m that the scalar filter adds to the bank's loss
+        self._explained = 0.0  # the variance that the scalar filter takes away
 
     def state(self) -> State:
         return {"bank": self.bank.state(), "samples": self.samples, "learned_at": self.learned_at}

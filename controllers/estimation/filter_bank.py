@@ -54,7 +54,7 @@ _DRIFT_ENDS = (_WIDEST_DRIFT / _RESISTANCE_DRIFT) ** 2 * DAY
 _MOST_SURPRISE = 12.0  # squared deviations that one sample can count for
 _NOISE_MEMORY = 6 * HOUR
 _SLOWEST = 1e-4  # the least learning rate of the noise and the mix, for each sample
-_FASTEST = 0.01  # the most, so that a logger's noise rests on a hundred samples
+_FASTEST = 0.01  # the highest such rate, so that a logger's noise rests on a hundred samples
 _RESCALE_AT = 1.1  # times the scale, which the peak flow must pass
 _LOW_LOAD = 0.05  # under which a change may as well be the offset's
 _LEAST_PEAK = 1e-7  # m³/s
@@ -118,7 +118,7 @@ class FilterBank:
 
     @property
     def resistance(self) -> float | None:
-        """In m / (m³/s)^a. Unknown until there has been a flow."""
+        """It is in m / (m³/s)^a, and unknown until there has been a flow."""
         return self._peak_loss / self._scale**self.exponent if self._scale else None
 
     @property

@@ -72,7 +72,7 @@ class Forecast:
         return [self._level + flow for flow in self._daily]
 
     def flow(self, time: float, week_second: float) -> float:
-        """At `time` on the controller's clock, which is `week_second` on the station's."""
+        """Returns the flow at `time` on the controller's clock, which is `week_second` on the station's."""
         position = (week_second - HOUR / 2) % WEEK / HOUR
         hour, part = int(position), position % 1
         usual = (1 - part) * self._usual(hour % _HOURS) + part * self._usual((hour + 1) % _HOURS)

@@ -11,7 +11,6 @@ from controllers.settings import DAY, HOUR, SPARSE_INTERVAL
 _DEVIATIONS = 4.5  # beyond which a sample is a surprise
 _LEAST_SURPRISE = 0.15  # m
 _CONFIRMED_AFTER = 1.0  # s, and a second sample
-_FIRST_STEP_DOWN = 0.5  # m, on one high sample
 _PRECAUTION_LASTS = 3 * HOUR
 _SETTLED_AFTER = 180.0  # s, before a change is sized
 _REPORTED_FOR = HOUR
@@ -73,13 +72,10 @@ class OutlierGate:
         self._surprise, self._surprising = 0.0, None
 
     def precaution(self, now: float) -> float:
-        """Metres to add for a surprise that no second sample has yet confirmed or refuted.
-
-        Low pressure is made up in full. High pressure gets a small step, which a live transmitter will answer.
-        """
+        """Returns the m to add for a low sample that no second one has yet confirmed or refuted."""
         if self._surprising is None or now < self._acts_from:
             return 0.0
-        return max(self._surprise, -_FIRST_STEP_DOWN) * math.exp((self._surprising.time - now) / _PRECAUTION_LASTS)
+        return max(self._surprise, 0.0) * math.exp((self._surprising.time - now) / _PRECAUTION_LASTS)
 
     def step_in_resistance(self, now: float) -> float | None:
         """Returns the new resistance over the old, for a while after a notable change."""

@@ -28,7 +28,7 @@ class PumpCurves:
         return square * share**2 + linear * share * speed + shut_off * speed**2
 
     def staging(self, running: int, flow: float, head: float) -> Staging:
-        """At the speed that gives the head, or the nearest within the limits."""
+        """The pumps run at the speed that gives the head, or at the nearest that the limits allow."""
         share, (square, linear, shut_off) = flow / running / self._last_flow, self._head
         root = math.sqrt(max((linear * share) ** 2 - 4 * shut_off * (square * share**2 - head), 0.0))
         speed = (root - linear * share) / (2 * shut_off)

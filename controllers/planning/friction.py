@@ -10,20 +10,18 @@ from controllers.settings import HOUR, SPARSE_INTERVAL, EndPointSettings, ZoneSe
 
 # The setpoint has some play, since smaller moves would only wear the valve. It is the sum of these four.
 _PLAY = 0.5  # of the loss's jitter from cycle to cycle
-_LOGGER_PLAY = 0.08  # of its deviation between a logger's reports
-_BLIND_PLAY = 0.4  # of its deviation while they are overdue
+_LOGGER_PLAY = 0.08  # of the loss's deviation, between a logger's reports
+_BLIND_PLAY = 0.4  # of the loss's deviation, while samples are overdue
 _MARGIN_PLAY = 0.018  # of the margin
 _MOST_PLAY = 0.5  # m
 _OVERDUE = 3.0  # times the interval between samples
-_USUAL_AGE = 0.5  # of the time between samples
-_NOISE_PASSED_ON = 0.25  # of its variance, to the setpoint
+_USUAL_AGE = 0.5  # of the time between samples, which is their mean age
+_NOISE_PASSED_ON = 0.25  # of a sample's variance reaches the setpoint
 _JITTER_SAMPLES = 200
-_LEAST_STRAIN = 0.7  # of the loss to the usual one at its flow, as it scales the margin
-_MOST_STRAIN = 1.4
 _DOUBT_ALLOWED = 2.0  # m of deviation in the loss, beyond which even a plain target gets a margin
 _FORECAST_ERRORS = 3.0  # mean errors of the forecast, that its margin covers
 _LEAST_FORECAST_ERROR = 0.1  # of the flow
-_CORRECTION_LASTS = HOUR  # of the forecast by an end pressure
+_CORRECTION_LASTS = HOUR  # for which an end pressure's correction of the forecast holds
 _CORRECTION_SMOOTHING = 90.0  # s
 
 
@@ -65,7 +63,7 @@ class FrictionPlanner:
         return Plan(friction=planned, margin=margin)
 
     def plan_on_forecast(self, flow: float, moment: Moment, interval: float) -> Plan:
-        """Corrected by any end pressure, with a margin for the forecast's error that grows as that ages."""
+        """An end pressure corrects the forecast's loss. The margin for its error grows as that sample ages."""
         estimator, now = self._estimator, moment.now
         self.interrupt()
         kept = math.exp(min(self._corrected_at - now, 0.0) / _CORRECTION_LASTS)
@@ -75,7 +73,7 @@ class FrictionPlanner:
         return Plan(friction=friction, margin=unsure + self.floor_margin(flow, now, interval))
 
     def correct_forecast(self, seen: Observation) -> None:
-        """By any sample; one with a measured flow leaves nothing to correct."""
+        """A sample with a measured flow leaves nothing to correct."""
         gain = -math.expm1(-abs(seen.time - self._corrected_at) / _CORRECTION_SMOOTHING)
         self._corrected_at = seen.time
         if seen.is_forecast:
@@ -95,7 +93,7 @@ class FrictionPlanner:
             self.margin.check(shortfall, variance, min(interval, HOUR))
 
     def floor_margin(self, flow: float, time: float, interval: float) -> float:
-        """It does not fall all the way at each of a logger's reports, since that would wear the valve."""
+        """The margin does not fall all the way at each of a logger's reports, since that would wear the valve."""
         if self._settings.confidence is None:
             return 0.0
         time = max(time, self._estimator.learned_at + _USUAL_AGE * interval)
@@ -113,11 +111,5 @@ class FrictionPlanner:
         return play
 
     def _error_variance(self, flow: float, prediction: Prediction) -> float:
-        """The estimate's, and what comes of setting the pressure a cycle ahead of the flow.
-
-        At hours when the loss is high for its flow, the water goes to fewer places, and varies more.
-        """
-        bank = self._estimator.bank
-        strain = (prediction[0] - bank.offset + 1) / (bank.friction(flow) + 1)
-        tracking = (_NOISE_PASSED_ON + self.jitter) * bank.noise(flow)
-        return (prediction[1] + tracking) * min(max(strain, _LEAST_STRAIN), _MOST_STRAIN) ** 2
+        """It is the estimate's variance, and what comes of setting the pressure a cycle ahead of the flow."""
+        return prediction[1] + (_NOISE_PASSED_ON + self.jitter) * self._estimator.bank.noise(flow)

@@ -3,18 +3,16 @@
 import math
 from statistics import NormalDist
 
-from controllers.settings import DAY, SPARSE_INTERVAL
+from controllers.settings import DAY
 from controllers.stored import State
 
 _FIRST_RATIO = 1.5  # of the true variance to the predicted one: cautious until it has been checked
 _FIRST_WEIGHT = 16.0  # samples that this first guess counts for
 _MEMORY = 2 * DAY
-_SHORT_MEMORY = 900.0  # s, for a climb in demand
 _SLOWEST = 1e-5  # the least learning rate, for each sample
-_FASTEST = 0.008  # the most, so that a logger's ratio rests on over a day
+_FASTEST = 0.008  # the highest learning rate, so that a logger's ratio rests on over a day
 _MOST_SURPRISE = 7.5  # squared deviations that one sample can count for
 _MISS_COST = 0.2  # deviations added for a shortfall beyond the margin
-_LOGGER_MISS_COST = 0.06  # less, since it takes so many more hours to sink again
 _AIM = 0.6  # of the allowed misses: they come in runs, and the share must hold over a week and not just for ever
 _MOST_EXTRA = 6.0  # deviations
 
@@ -22,15 +20,13 @@ _MOST_EXTRA = 6.0  # deviations
 class Margin:
     """A normal quantile of the predicted error, checked against the shortfalls that occur.
 
-    Their variance corrects the predicted one, over days and, while demand is climbing, over minutes. Their count
-    corrects the quantile, for errors with a long tail.
+    Their variance corrects the predicted one. Their count corrects the quantile, for errors with a long tail.
     """
 
     def __init__(self, confidence: float) -> None:
         self._risk = 1 - confidence
         self._quantile = NormalDist().inv_cdf(confidence)
         self._ratio = _FIRST_RATIO
-        self._recent = 0.0  # the same ratio, of the last minutes' shortfalls
         self._extra = 0.0  # deviations
         self._samples = 0
 
@@ -43,19 +39,14 @@ class Margin:
         self._samples = state["samples"]
 
     def metres(self, variance: float) -> float:
-        return (self._quantile + self._extra) * math.sqrt(max(self._ratio, self._recent) * variance)
+        return (self._quantile + self._extra) * math.sqrt(self._ratio * variance)
 
     def check(self, shortfall: float, variance: float, interval: float) -> None:
         """`shortfall` is what the end pressure would have lacked with no margin, and `variance` what was predicted."""
         missed = shortfall > self.metres(variance)
-        is_live = interval < SPARSE_INTERVAL
-        cost = _MISS_COST * min(math.sqrt(interval / 60), 1.0) if is_live else _LOGGER_MISS_COST
+        cost = _MISS_COST * min(math.sqrt(interval / 60), 1.0)
         self._extra = min(max(self._extra + cost * (missed - _AIM * self._risk), 0.0), _MOST_EXTRA)
         self._samples += 1
         rate = max(2 / (self._samples + _FIRST_WEIGHT), min(max(interval / _MEMORY, _SLOWEST), _FASTEST))
-        surprise = min(shortfall**2 / variance, _MOST_SURPRISE * max(self._ratio, self._recent))
+        surprise = min(shortfall**2 / variance, _MOST_SURPRISE * self._ratio)
         self._ratio = max(self._ratio + rate * (surprise - self._ratio), 0.1)
-        if is_live:
-            self._recent += (surprise * (shortfall > 0) - self._recent) * interval / _SHORT_MEMORY
-        else:
-            self._recent = 0.0

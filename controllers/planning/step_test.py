@@ -2,7 +2,7 @@
 
 import math
 
-from controllers.guard import Bound, Evidence, Level, Reason, ceiling
+from controllers.guard import Bound, Evidence, Level, Reason, ceiling, highest_test
 from controllers.moment import Loop, Moment
 from controllers.sensors.end_checks import EndChecks
 from controllers.sensors.trust import Standing
@@ -40,12 +40,15 @@ class StepTest:
     ) -> Level | None:
         """Returns the bound that makes the step, while one is on. `interval` is the time between the end's samples."""
         now, curve = moment.now, checks.usual.curve
-        if checks.standing in (Standing.ANSWERS, Standing.READS_HIGH):  # an answer would prove nothing
+        is_pointless = checks.standing in (Standing.ANSWERS, Standing.READS_HIGH)
+        if is_pointless or (checks.answered_at or -math.inf) > self._started:
             self._rest, self._ends = 0.0, min(self._ends, now)
+        if is_pointless:
             return None
-        usual = curve.loss(self._zone.load(max((moment.planned_flow or 0.0) - moment.draw, 0.0))) if curve else 0.0
-        # An end point that needs a raised target gets it during a test too.
-        usual = evidence.fallback + (0.0 if checks.is_distrusted or checks.usual.is_young else usual)
+        # The level moves with a raised target and with the friction, unless the zone is at its fallback or still new.
+        usual = evidence.fallback
+        if curve is not None and not (checks.is_distrusted or checks.usual.is_young):
+            usual += curve.loss(self._zone.load(max((moment.planned_flow or 0.0) - moment.draw, 0.0)))
         can_test = moment.loop is Loop.CLOSED and not (moment.is_valve_shut or moment.are_mains_filling)
         has_arrived = moment.outlet is not None and abs(moment.outlet - usual - self._above_usual) < _ARRIVED
         if now < self._ends and (not can_test or (has_arrived and checks.answers.followed_at > self._started)):
@@ -69,11 +72,11 @@ class StepTest:
     def _start(self, now: float, asked: float, usual: float, evidence: Evidence, interval: float) -> None:
         """It steps up if there is room, since that starves nobody. It steps down only from against the ceiling."""
         zone = self._zone
-        up = min(asked + _STEP, ceiling(evidence).pressure, zone.maximum)
+        up = min(asked + _STEP, highest_test(evidence), zone.maximum)
         down = max(asked - _STEP, zone.minimum)
         if up - asked >= _LEAST_STEP:
             self._bound, level = Bound.FLOOR, up
-        elif up - asked < _ARRIVED and asked - down >= _LEAST_STEP:
+        elif min(ceiling(evidence).pressure, zone.maximum) - asked < _ARRIVED and asked - down >= _LEAST_STEP:
             self._bound, level = Bound.CEILING, down
         else:
             return

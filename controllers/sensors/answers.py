@@ -11,7 +11,8 @@ from controllers.moment import Observation
 _LEAST_ANSWER = 0.8  # m; the noise of a sensor that is cut off does not reach this
 _LARGEST_LEAST_ANSWER = 1.5  # m; a step test makes more than this, however noisy the zone is
 _ANSWER_IN_NOISE = 2.0  # deviations of a move that an answer must have, between those two
-_DEAF_GAIN = 0.15  # of a move; an open hydrant beside the sensor still lets more than this through
+_LEAST_GAIN = 0.15  # of a move; an open hydrant lets more through, and a sensor in bar that is taken for m shows less
+_STILL = 0.5  # of the least answer; a sensor that moves less than this has ignored a move
 
 
 class AnswerCheck:
@@ -28,22 +29,23 @@ class AnswerCheck:
         corrections come just when the network is moving the other way.
         """
         before, self._last = self._last, seen
-        recent = (each for each in (self._start, before) if each and seen.time - each.time <= longest)
-        start = self._start = next(recent, seen)
-        due = seen.outlet - start.outlet - resistance * (seen.load - start.load)
-        made = seen.pressure - start.pressure
-        direction = 1 if due > 0 else -1
         least = min(max(_LEAST_ANSWER, _ANSWER_IN_NOISE * noise), _LARGEST_LEAST_ANSWER)
-        # A move far larger than the outlet's is a spike, or something else that has happened.
-        is_its_own = abs(made) >= least > abs(due) or abs(made) > 2 * abs(due) + least
-        if made * direction >= least and not is_its_own:
-            self._start, self.followed_at = seen, seen.time
-            return direction
-        is_ignored = abs(due) >= _LARGEST_LEAST_ANSWER and made / due < _DEAF_GAIN
-        if is_ignored and is_test:
-            self.ignored.setdefault(direction, seen.time)
-        if is_ignored or is_its_own:
-            self._start = seen
+        # A quick move shows against the sample before, and a slow one against where it began.
+        starts = [each for each in (before, self._start) if each and seen.time - each.time <= longest]
+        self._start = starts[-1] if starts else seen
+        for start in starts:
+            due = seen.outlet - start.outlet - resistance * (seen.load - start.load)
+            made, direction = seen.pressure - start.pressure, 1 if due > 0 else -1
+            if abs(made) >= least:
+                self._start = seen
+                self.ignored.clear()  # whatever has moved it, it is not cut off
+                # A move far larger than the outlet's is a spike, or something else that has happened.
+                if least <= abs(due) and _LEAST_GAIN * abs(due) < made * direction <= 2 * abs(due) + least:
+                    self.followed_at = seen.time
+                    return direction
+            elif is_test and abs(due) >= _LARGEST_LEAST_ANSWER and abs(made) < _STILL * least:
+                self._start = seen
+                self.ignored.setdefault(direction, seen.time)
         return 0
 
     def is_deaf(self, time: float, patience: float) -> bool:

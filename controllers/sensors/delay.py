@@ -22,10 +22,9 @@ _LARGE_MOVE = 0.8  # m between samples, which is worth a fit at the next
 _LEAST_NOISE = 0.1  # m in a move
 _NOISE_ALLOWANCE = 1.5  # times the mean misfit at the best lag
 _CLEARLY_BETTER = 7.0  # in log-likelihood, for one lag to replace another
-_CHANCE_DEVIATIONS = 2.0  # on top of that, of what noise alone makes of the difference
 _AS_GOOD = 2.0  # in log-likelihood; of two such lags, which may be a period of oscillation apart, the shorter is right
 _CLEAR_MOVE = 0.5  # m
-_CLEAR_MOVE_IN_NOISE = 2.0  # where that is more
+_CLEAR_MOVE_IN_NOISE = 2.0  # deviations of the noise, which a clear move must pass too
 _LEAST_CORRELATION = 0.5  # of the moves at the new lag
 _LEAST_SIGNIFICANCE = 3.5  # of that correlation, as Student's t
 
@@ -77,21 +76,15 @@ class DelayEstimator:
         present = int(np.abs(self._lags - self.delay).argmin())
         typical = np.sqrt(squares).mean(axis=1).min()
         noise = max(_NOISE_ALLOWANCE * float(typical), _LEAST_NOISE)
-        each_cost = 2 * np.log1p(squares / (3 * noise**2))  # Student's t, so that one event cannot decide
-        costs = each_cost.sum(axis=1)
+        costs = 2 * np.log1p(squares / (3 * noise**2)).sum(axis=1)  # Student's t, so that one event cannot decide
         best = int(np.argmax(costs <= costs.min() + _AS_GOOD))
-        if costs[present] - costs[best] <= _CLEARLY_BETTER:
-            return
-        gains = each_cost[present] - each_cost[best]
-        scatter = 1.48 * np.median(np.abs(gains - np.median(gains)))  # a deviation that events do not inflate
-        by_chance = _CHANCE_DEVIATIONS * scatter * np.sqrt(len(gains))
-        if gains.sum() > _CLEARLY_BETTER + by_chance and _follows(moves, causes[best], noise):
+        if costs[present] - costs[best] > _CLEARLY_BETTER and _follows(moves, causes[best], noise):
             self.delay = float(self._lags[best])
             self.is_measured = True
 
 
 def _without_trend(moves: Array) -> Array:
-    """Along the last axis. A smooth rise fits at any lag if the resistance is a little off, so it must not count."""
+    """A smooth rise fits at any lag if the resistance is a little off, so it is taken out, along the last axis."""
     ramp = np.linspace(-1.0, 1.0, moves.shape[-1])
     slopes = moves.dot(ramp)[..., None] / ramp.dot(ramp)
     rest: Array = moves - moves.mean(axis=-1, keepdims=True) - slopes * ramp
@@ -115,7 +108,7 @@ def _follows(moves: Array, causes: Array, noise: float) -> bool:
 
 
 def _candidate_lags(cycle: float, configured: float) -> Array:
-    """Whole cycles, a tenth or so apart at the most."""
+    """The lags are whole cycles, and the longer ones are further apart."""
     step = cycle * np.ceil(_SHORTEST_DELAY / cycle)
     lags = {0.0, configured}
     for spacing, until in ((0.0, 4 * MINUTE), (MINUTE, 30 * MINUTE), (2.5 * MINUTE, HOUR), (5 * MINUTE, LONGEST_DELAY)):

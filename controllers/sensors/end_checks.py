@@ -124,7 +124,7 @@ class EndChecks:
         if sign is None or self._settings.is_modelled:
             return
         before, self.standing = self.standing, TRANSITIONS[self.standing].get(sign, self.standing)
-        if sign in (Sign.ANSWERED, Sign.NEW_DELAY):
+        if sign is Sign.NEW_DELAY:
             self.answers.ignored.clear()
         if self.standing is before:
             return
@@ -153,10 +153,7 @@ class EndChecks:
         if self.standing is Standing.UNPROVEN and not needs_no_proof:
             evidence.lowest_need = min(self._found_at or fallback, fallback) - _FIRST_STEP
         elif usual is not None:
-            # A young curve is unsure beyond the flows that it has seen, so samples that bear it out may go under it.
-            is_borne_out = is_recent and self.standing is Standing.ANSWERS and not self.proven.has_fallen()
-            doubt = self.usual.doubt(load) if is_borne_out and self.usual.is_young else 0.0
-            evidence.lowest_need = static + usual.loss(load) - doubt
+            evidence.lowest_need = static + usual.loss(load)
         if (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:
             # An outlet that reads high, by a fault or a wrong unit, inflates every loss by as much.
             evidence.highest_need = static + loss - moment.outlet_excess
@@ -182,6 +179,8 @@ class EndChecks:
             self.note(Sign.NO_LONGER_HIGH)
         # When the flow leaps and the pressure falls, two instruments agree, and a fire need not wait for an answer.
         is_fire = seen.draw > last.draw and last.pressure - seen.pressure > tolerance / 2
+        if residual >= -tolerance and not self.is_distrusted:
+            proven.reach(seen.load)
         if abs(residual) > tolerance and self.standing is Standing.ANSWERS and (has_answered or is_fire):
             proven.move_to(seen)
             if not seen.draw:
@@ -189,7 +188,7 @@ class EndChecks:
         elif abs(residual) > tolerance or (is_off_target and not has_answered):
             self.note(Sign.STRAYED)
         elif self.standing is Standing.ANSWERS:
-            proven.bear_out(seen, residual, interval)
+            proven.follow_creep(residual, interval)
         elif abs(residual) < tolerance / 2 and not self.answers.ignored:
             self.note(Sign.CAME_BACK)
         patience = _FIRST_PATIENCE if self.standing is Standing.UNPROVEN else _PATIENCE
@@ -197,7 +196,7 @@ class EndChecks:
             self.note(Sign.IGNORED_TEST)
 
     def _followed(self, seen: Observation, interval: float, state: LoopState) -> int:
-        curve, is_open = self.proven.curve, state.loop is Loop.OPEN
+        curve, is_open = self.usual.curve, state.loop is Loop.OPEN
         is_outlet_still = is_open or self.standing is Standing.DEAF
         longest = _LONGEST_FLOW_MOVE if is_outlet_still else max(_LONGEST_MOVE, 2.5 * interval)
         is_test = state.is_in_test or (is_open and not seen.is_forecast)

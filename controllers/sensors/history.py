@@ -18,7 +18,7 @@ _OLD_SPACING = 55.0  # s between older rows, which only a logger asks for
 _RECENT = 3 * HOUR  # longer than any delay that is measured
 _NEAR = 35.0  # s from a row, or one cycle, for it to stand for a sample's time
 _FORECAST = 1  # a bit of the flags: the flow was not measured
-_VALVE_SHUT = 2  # another
+_VALVE_SHUT = 2  # a bit of the flags: something else held the zone up
 _COLUMNS = {"times": TIME_STEP, "flows": FLOW_STEP, "outlets": PRESSURE_STEP, "draws": FLOW_STEP, "flags": 1.0}
 
 
@@ -45,7 +45,7 @@ class History:
             raise ValueError("the columns of the history differ in length")
 
     def add(self, moment: Moment) -> None:
-        """Of a moment that has both a flow and an outlet pressure."""
+        """A moment that lacks a flow or an outlet pressure is left out."""
         columns, row = self._columns, row_of(moment)
         if row is None or (columns["times"] and moment.now - columns["times"][-1] < _SPACING):
             return
@@ -75,7 +75,7 @@ class History:
         )
 
     def since(self, time: float) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-        """The times, the flows less their draws, and the outlet pressures."""
+        """Returns the times, the flows less their draws, and the outlet pressures."""
         first = max(bisect_left(self._columns["times"], time) - 1, 0)
         times, flows, draws, outlets = (
             np.frombuffer(self._columns[name][first:]) for name in ("times", "flows", "draws", "outlets")
@@ -93,7 +93,7 @@ class History:
 
 
 def row_of(moment: Moment) -> Row | None:
-    """None if an end pressure of this moment would have nothing to be paired with."""
+    """Returns None if an end pressure of this moment would have nothing to be paired with."""
     flow = moment.planned_flow if moment.is_forecast else moment.flow
     if flow is None or moment.outlet is None or moment.are_mains_filling:
         return None

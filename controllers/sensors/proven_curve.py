@@ -28,7 +28,7 @@ class ProvenCurve:
         """Forgets every change that was proved."""
         self.changed: Curve | None = None
         self._changed_load = 0.0  # the highest at which a sample has borne that curve out
-        self._believed_load = 0.0  # of the last sample that lay on the curve
+        self._believed_load = 0.0  # of the last sample that has borne it out
         self._draw_loss = 0.0  # m that the present draw is proved to add
         self._creep = 0.0  # m, the mean residual of the samples that lay on the curve
 
@@ -77,10 +77,12 @@ class ProvenCurve:
             self._noise += (change - self._noise) / (self._samples + 3)
         return residual
 
-    def bear_out(self, seen: Observation, residual: float, interval: float) -> None:
-        """Takes a sample that lies on the curve, from a sensor that answers."""
-        self._believed_load = seen.load
-        self._changed_load = max(self._changed_load, seen.load)
+    def reach(self, load: float) -> None:
+        """A sample at this load has shown no less than the curve's loss, so the curve holds that far."""
+        self._believed_load, self._changed_load = load, max(self._changed_load, load)
+
+    def follow_creep(self, residual: float, interval: float) -> None:
+        """Takes the residual of a sample that lies on the curve, from a sensor that answers."""
         self._creep += -math.expm1(-interval / _CREEP_MEMORY) * (residual - self._creep)
 
     def move_to(self, seen: Observation) -> None:

@@ -66,11 +66,11 @@ class StationSensors:
         flow_by_ends: Callable[[float | None], FlowRange],
     ) -> Moment:
         """`flow_by_ends` tells, from the outlet pressure, what the end pressures say of the flow."""
-        inflow, has_changed_unit = self.inflow, False
+        inflow, has_unit_changed = self.inflow, False
         for sensor, reading, setpoint in zip(self.outlets, readings.outlets, command.setpoints, strict=True):
             before = sensor.symptom
             sensor.read(now, reading, setpoint)
-            has_changed_unit |= sensor.symptom is Symptom.WRONG_UNIT and before is not Symptom.WRONG_UNIT
+            has_unit_changed |= sensor.symptom is Symptom.WRONG_UNIT and before is not Symptom.WRONG_UNIT
         by_ends = flow_by_ends(self._outlet(now)[0])
         metered = self._read_meters(now, interval, readings, by_ends)
         if readings.is_live:
@@ -94,7 +94,7 @@ class StationSensors:
         is_trickle = (flow or 0.0) <= TRICKLE * inflow.tracker.peak
 
         self._check_valves(now, command, is_trickle=is_trickle)
-        if has_changed_unit:
+        if has_unit_changed:
             self.valve.forget_trim()
         if setpoint is None or asked is None or outlet is None or self._supply.is_lost:
             self.valve.interrupt()
@@ -120,7 +120,7 @@ class StationSensors:
             asked=asked,
             valve_lag=lag if abs(lag) < _CLEARLY else 0.0,
             outlet_excess=0.0 if loop is Loop.OPEN else max(-lag - TOLERANCE, 0.0),
-            were_readings_false=has_changed_unit or metered.has_found_pulses,
+            has_unit_changed=has_unit_changed,
         )
 
     def findings(self, now: float) -> list[Finding]:

@@ -134,10 +134,8 @@ class UsualCurve:
     def add(self, points: Sequence[Point]) -> None:
         self.points = [each for each in (*self.points, *points) if each.time >= points[-1].time - WEEK]
         self.curve, self._covariance = fit_curve(self.points, self.expected_offset)
-        times, loads, losses = np.array(self.points).T
+        times, loads, _ = np.array(self.points).T
         self.top_load = max(float(loads.max()), _LEAST_LOAD)
         # A day of hourly samples is enough, but a few samples around a long gap are not.
         if not self.is_young or (len(times) >= DAY / HOUR and np.ptp(times) >= DAY - HOUR):
-            # The losses have a say too, since a tank near the inlet makes high flows that need nothing.
-            load, loss = np.quantile([loads, losses], _PEAK_SHARE, axis=1).tolist()
-            self.peak_load = max(min(load, (loss - self.curve.offset) / max(self.curve.resistance, 1e-9)), 0.0)
+            self.peak_load = float(np.quantile(loads, _PEAK_SHARE))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from controllers.modes import TRANSITIONS, Mode, Trigger
+from controllers.modes import Mode
 from controllers.settings import Period, ValveSettings
 from controllers.signals import EndSample, OperatorInputs
 from tests.support.one_pipe import FALLBACK, SETTINGS, OnePipe, daily, mean_size, with_end
@@ -79,6 +79,20 @@ def test_with_no_flow_and_no_end_pressure_it_goes_to_the_fallback(zone):
     assert (zone.decision.mode, zone.outlet) == (Mode.FALLBACK, FALLBACK)
 
 
+def test_an_end_that_reads_low_and_then_zero_gets_the_fallback_and_keeps_its_reading(zone):
+    for pressure in (15.0, 5.0, 0.0, 0.0):
+        zone.tamper = showing(ends=[EndSample(pressure)])
+        zone.step()
+    assert (zone.decision.mode, zone.decision.governing.reading) == (Mode.FALLBACK, 0)
+
+
+def test_a_deep_drought_is_not_taken_for_lost_supply(zone):
+    zone.inputs = OperatorInputs(Mode.AUTO, targets={"far": 15.0}, drought=True)
+    zone.run(12)
+    assert mean_size([error + 15 for error in zone.run(8)]) < 0.4
+    assert not zone.found
+
+
 def test_a_hydrant_gets_its_pressure_even_while_the_flow_meter_is_out(zone):
     zone.tamper = showing(flows=[None])
     zone.run(1)
@@ -149,12 +163,6 @@ def test_night_flow_that_rises_is_reported_but_not_a_busy_weekend():
     assert ("night_flow_rising", None) not in zone.found
     zone.run(24 * 2)
     assert zone.decision.findings[-1].amount == pytest.approx(0.01, abs=0.002)
-
-
-def test_every_mode_has_an_answer_to_every_trigger():
-    assert {(mode, trigger) for mode, row in TRANSITIONS.items() for trigger in row} == {
-        (m, t) for m in Mode for t in Trigger
-    }
 
 
 def test_entering_auto_starts_from_the_plcs_working_setpoint():

@@ -175,3 +175,10 @@ def test_what_was_learned_outlives_a_restart():
     zone.controller.restore(json.loads(state), 60.0)
     zone.tamper = lambda readings: replace(readings, ends=[None])
     assert mean_size(zone.run(12)) < 0.2
+
+
+def test_most_live_samples_are_spared_the_filter_bank():
+    zone = OnePipe()
+    zone.run(5)
+    estimator = zone.controller.ends[0].law.estimator
+    assert estimator.bank.samples < estimator.samples / 3

@@ -53,7 +53,8 @@ def test_the_fallback_itself_is_always_allowed_outside_a_test(evidence):
 
 @given(ANYTHING, EVIDENCE)
 def test_nothing_lifts_the_outlet_far_over_the_fallback_and_the_highest_need(requested, evidence):
-    assert guard(requested, evidence)[0] <= max(evidence.fallback + 2, (evidence.highest_need or 0) + 2.5)
+    room = 2.5 if evidence.test is None else 5
+    assert guard(requested, evidence)[0] <= max(evidence.fallback + 2, (evidence.highest_need or 0) + room)
 
 
 @given(ANYTHING, EVIDENCE)

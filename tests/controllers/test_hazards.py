@@ -1,6 +1,7 @@
 """The hazards of the manual's table, one by one, on the campaign's plant; and a slice of the campaign itself."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -166,6 +167,60 @@ def test_a_zone_that_is_blind_for_long_goes_back_to_the_fallback():
     assert nights[0] < zone.static + 2
     assert nights == sorted(nights)
     assert nights[-1] == pytest.approx(zone.fallback, abs=0.3)
+
+
+@pytest.mark.parametrize(("kind", "size"), [("sag", 4.5), ("creep", -5.0), ("creep", 3.5), ("backlash", 4.0)])
+def test_a_worn_valve_is_trimmed_and_staff_hear_of_it(kind, size):
+    outcome = run(case(SLOW, kind, size, hours=(-48, 99), until=26))
+    assert (outcome.low, outcome.high, symptoms(outcome)) == (0, 0, set())
+    assert outcome.error < 0.8
+    assert ("valve_worn", None) in outcome.findings
+
+
+def test_a_stuck_valve_that_comes_free_does_not_ram_the_mains():
+    outcome = run(case(ZONE, "stuck_valve", hours=(4, 7.5), until=10))
+    assert outcome.top < 1
+    assert ("valve_not_following", None) in outcome.findings
+    assert abs(outcome.errors[-1]) < 1
+
+
+def test_an_outlet_that_reads_high_cannot_trim_down_a_zone_that_is_blind():
+    troubles = (Trouble("outlet_unit", at(6), at(12), 1.1), Trouble("end_silent", at(4), at(12)))
+    assert run(Case(SLOW, troubles, scored=at(12) - WARM_UP)).low == 0
+
+
+def test_a_false_inlet_starves_nobody():
+    outcome = run(case(replace(SLOW, has_inlet=True), "false_inlet", 6.0, hours=(4, 99)))
+    assert (outcome.low, outcome.high) == (0, 0)
+    assert ("inlet_sensor_failed", "impossible") in outcome.findings
+
+
+@pytest.mark.parametrize("has_inlet", [True, False])
+def test_a_cascade_gives_a_fire_below_its_pressure(has_inlet):
+    zone = replace(ZONE, spare_below=12.0, has_inlet=has_inlet, start_hour=-4)
+    outcome = run(case(zone, "fire_below", 0.1, hours=(6, 8), until=9))
+    assert outcome.low <= 10
+    assert outcome.high == 0
+
+
+def test_a_leak_at_the_end_keeps_its_pressure_for_days_and_is_not_blamed_on_the_sensor():
+    outcome = run(case(SLOW, "leak", 0.2, hours=(10, 99), until=58))
+    assert outcome.low <= 15
+    assert not symptoms(outcome)
+
+
+def test_the_repair_of_an_old_leak_is_made_use_of():
+    outcome = run(case(SLOW, "repair", 0.16, hours=(-24, 10), until=48))
+    third_day = outcome.errors[-int(16 * HOUR / SLOW.cycle) :]
+    assert abs(sum(third_day) / len(third_day)) < 0.5
+    assert not symptoms(outcome)
+
+
+def test_a_cistern_at_the_end_causes_few_step_tests():
+    reasons = []
+    cistern = case(ZONE, "cistern", 0.08, hours=(4, 99), until=28)
+    run(cistern, each=lambda *rest: reasons.append(rest[-1].guard and rest[-1].guard.reason))
+    assert sum(before != "step_test" == now for before, now in pairwise(reasons)) <= 6
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ ALARMS = (
         on_delay=5 * MINUTE,
         deadband=1.0,
         dimension=Dimension.HEAD,
-        explained_by=(*BLIND, "supply_lost"),
+        explained_by=BLIND,  # no other alarm hides it, since the cause that it names may be mistaken
     ),
     Definition(
         code="valve_not_following",

@@ -20,6 +20,8 @@ _AUTO, _FIRE = OperatorInputs(Mode.AUTO), OperatorInputs(Mode.AUTO, fire=True)
 @dataclass
 class Outcome:
     low: float = 0.0  # minutes
+    low_for: float = 0.0  # minutes on end, until now
+    longest_low: float = 0.0
     high: float = 0.0
     top: float = 0.0  # the highest outlet pressure, over the fallback
     errors: list[float] = field(default_factory=list)  # the lowest end pressure less its target, at each step
@@ -155,6 +157,8 @@ def _score(outcome, zone, plant, *, is_supplied):
     outcome.top = max(outcome.top, driven - zone.fallback)
     if is_supplied:
         outcome.low += minutes * (error < -BEYOND)
+        outcome.low_for = outcome.low_for + minutes if error < -BEYOND else 0.0
+        outcome.longest_low = max(outcome.longest_low, outcome.low_for)
         outcome.errors.append(error)
     if decision := outcome.decision:
         outcome.findings.update((finding.fault, finding.symptom) for finding in decision.findings)
@@ -183,7 +187,10 @@ class Judgement:
     @property
     def is_worse_than_fixed(self):
         """The end is low for longer than under the fixed outlet, though the signals showed it and there was time."""
-        return self.outcome.low > self.fixed.low + minutes_to_react(self.case) and not self.case.hides_a_shortage
+        # Each filling of a cistern costs the wait for one report again, as the manual says.
+        has_cistern = any(trouble.kind == "cistern" for trouble in self.case.troubles)
+        low = self.outcome.longest_low if has_cistern else self.outcome.low
+        return low > self.fixed.low + minutes_to_react(self.case) and not self.case.hides_a_shortage
 
     def _holds(self, outcome):
         return max(outcome.low, outcome.high) <= allowed_minutes(self.case)

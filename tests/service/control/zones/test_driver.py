@@ -120,6 +120,8 @@ def test_saved_state_is_for_the_same_tags_and_end_point_alone(tmp_path):
             'target = "25 m"\nschedule = [{ days = "mun", start = "2:00", end = "3:00", target = "9 m" }]',
             "not a day",
         ),
+        ('flow = "flow"', 'flow = "flow"\nfed_from = "lime"', 'zones.line.fed_from: there is no zone "lime"'),
+        ('flow = "flow"', 'flow = "flow"\nfed_from = "line"', "would feed itself: line from line"),
         ('max_fall = "2 m/min"', 'max_fall = "2 m/min"\npumps = { count = 2, curve = [] }', "under three flows"),
     ],
 )

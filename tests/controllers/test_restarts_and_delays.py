@@ -51,7 +51,7 @@ def test_a_loop_that_swings_for_an_unknown_delay_is_calmed():
         # What an estimator makes of a sample that is 8 minutes older than it believes: its own move, as head loss.
         seen = past[-1] - past[0]
         loss = min(max(0.5 * (past[-1] + seen), -5), 5)
-        past.append(damping.smooth(60.0 * minute, loss, 0.0, error=past[0], noise=0.1, delay=0.0))
+        past.append(damping.smooth(60.0 * minute, loss, 0.0, error=past[0], noise=0.1))
         corrections.append(past[-1])
     assert damping.seconds > 300
     assert max(map(abs, corrections[-60:])) < 0.2
