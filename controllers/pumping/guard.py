@@ -11,7 +11,7 @@ from typing import NamedTuple
 from controllers.pumping.settings import Pump
 
 RECOVERY = 0.12  # of the range from reserve to maximum: how far a low tank is refilled before the plan has it back
-_FAR_UNDER = 0.05  # of that range
+_TO_SHOW = 240.0  # s from a pump's start until the level shows whether that pump is enough
 
 
 class Need(StrEnum):
@@ -73,10 +73,9 @@ def guard(
     # The limit on starts gives way where nothing else will save a tank's reserve.
     for number, pump in sorted(enumerate(pumps), key=lambda each: each[1].starts):
         if commands[number].reason is Reason.MAXIMUM_STARTS:
-            running = [other for other, command in zip(pumps, commands, strict=True) if command.speed]
-            served = {tank for other in running if other.is_following for tank in other.feeds}
-            low = [tank for tank in pump.feeds if tanks[tank].need is Need.LOW]
-            if any(tank not in served or tanks[tank].lowest < -_FAR_UNDER for tank in low):
+            starting = [other for other, command in zip(pumps, commands, strict=True) if _is_starting(other, command)]
+            helped = {tank for other in starting for tank in other.feeds}
+            if any(tanks[tank].lowest <= 0 and tank not in helped for tank in pump.feeds):
                 commands[number] = Command(1.0, Reason.TANK_LOW)
     wanted = [number for number, command in enumerate(commands) if command.speed]
     wanted.sort(key=lambda number: _claim(pumps[number], commands[number]), reverse=True)
@@ -105,6 +104,10 @@ def _command(proposed: float, pump: PumpView, tanks: Sequence[TankView]) -> Comm
     if not pump.is_running and pump.starts >= settings.maximum_starts:
         return Command(0.0, Reason.MAXIMUM_STARTS)
     return wanted
+
+
+def _is_starting(pump: PumpView, command: Command) -> bool:
+    return command.speed > 0 and pump.is_following and (not pump.is_running or pump.unchanged_for < _TO_SHOW)
 
 
 def _claim(pump: PumpView, command: Command) -> tuple[bool, ...]:

@@ -52,7 +52,7 @@ def test_no_command_breaks_a_limit(moment):
         if command.speed:
             assert could_run(pump, tanks)
         if command.speed and not pump.is_running and pump.starts >= pump.settings.maximum_starts:
-            assert any(tanks[tank].need is Need.LOW for tank in pump.feeds)
+            assert any(tanks[tank].lowest <= 0 for tank in pump.feeds)
 
 
 @given(moments())
@@ -82,9 +82,15 @@ def test_a_sound_proposal_passes_as_it_is():
 
 
 def test_a_pump_with_starts_left_is_used_before_one_breaks_its_limit():
-    pumps = [PumpView(Pump("", maximum_starts=4), [0], True, False, 3600, starts) for starts in (4, 3)]
-    assert [it.speed for it in guard([0, 0], [TankView(0.0, 0.0, Need.LOW)], pumps, 2)] == [0, 1]
-    assert [it.speed for it in guard([0, 0], [TankView(-0.1, -0.1, Need.LOW)], pumps, 2)] == [1, 1]
+    spent, fresh = (PumpView(Pump("", maximum_starts=4), [0], True, False, 3600, starts) for starts in (4, 3))
+
+    def speeds(lowest, other):
+        return [it.speed for it in guard([0, 0], [TankView(lowest, lowest, Need.LOW)], [spent, other], 2)]
+
+    assert speeds(0.0, fresh) == [0, 1]
+    assert speeds(-0.01, fresh._replace(is_running=True, unchanged_for=60)) == [0, 1]
+    assert speeds(0.01, fresh._replace(is_running=True, unchanged_for=600)) == [0, 1]
+    assert speeds(-0.01, fresh._replace(is_running=True, unchanged_for=600)) == [1, 1]
 
 
 def test_a_standby_takes_the_one_place_of_a_pump_that_does_not_start():
