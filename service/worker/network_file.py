@@ -61,12 +61,3 @@ def parse_checked(text: str, config: ModelConfig) -> Network:
 def check_network(config: ModelConfig) -> Network:
     """For `check`, and for a first start. Later starts fall back on the last good copy, since nobody may be there."""
     return parse_checked(read_text(config.network, config.encoding), config)
-
-
-def signature(config: ModelConfig) -> tuple[int, int, int] | None:
-    """Changes when the file does."""
-    try:
-        status = config.network.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_mtime_ns, status.st_size

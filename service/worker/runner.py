@@ -13,6 +13,7 @@ from service.config.model import ModelConfig
 from service.config.station import Config
 from service.events import Event
 from service.files.text import read_text
+from service.files.watching import signature
 from service.memory import return_free_pages
 from service.results.documents import Document, Question
 from service.results.hydraulics import NETWORK_STATE_KEY
@@ -22,7 +23,7 @@ from service.store.latest import Result
 from service.worker import unknowns
 from service.worker.inputs.failures import SensorFailures
 from service.worker.inputs.history import History, Instruments
-from service.worker.network_file import parse_checked, signature
+from service.worker.network_file import parse_checked
 from service.worker.stage import Context, LiveModel, Stage
 from service.worker.stages import STAGES
 
@@ -168,7 +169,7 @@ class Runner:
 
     def load(self, now: float) -> None:
         """Take up a changed file. A bad one fails this stage for as long as it stays, and the old one goes on."""
-        if (current := signature(self._settings)) != self._signature:
+        if (current := signature(self._settings.network)) != self._signature:
             self._signature = current
             try:
                 self._take_up_file(now)
