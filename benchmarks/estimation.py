@@ -14,6 +14,7 @@ from models.calibration.fit import Options
 from models.uncertainty.choices import Grouping, Unknown
 from models.uncertainty.parameters import Parameters
 from tests.support.estimate_scores import interpolated, moving_error, replayed, roughness_intervals, scaled_file
+from tests.support.field_campaign import campaign_town
 from tests.support.true_towns import AS_IN_THE_FIELD, DAY, TrueTown, district_network
 
 _FIRST_SEED = 200  # none from here on was used in choosing the method's constants
@@ -25,6 +26,7 @@ _SETTLED = slice(DAY // 2, None)  # steps
 def measure(full: bool) -> Iterator[Figure]:
     yield from _intervals(20 if full else 5)
     yield from _in_the_field(_FIRST_SEED, side=6)
+    yield from _campaign(200 if full else 5)
     if full:
         yield from _in_the_field(_FIRST_SEED + 1, side=18)
 
@@ -38,6 +40,17 @@ def _intervals(count: int) -> Iterator[Figure]:
     yield Figure(f"{count} towns: 95% intervals that hold the truth, of {len(intervals)}", held, "%", at_least=88)
     width = float(np.median([each.width for each in determined]))
     yield Figure(f"Median width over the prior's, of the {len(determined)} that are determined", width, "x", 0.5)
+
+
+def _campaign(count: int) -> Iterator[Figure]:
+    wrong, failures = [], 0
+    for seed in range(_FIRST_SEED, _FIRST_SEED + count):
+        outcome = campaign_town(seed)[1]
+        wrong.append(outcome.is_wrong.mean())
+        failures += len(outcome.failures)
+    name = f"{count} towns with real noise and mishaps"
+    yield Figure(f"{name}: estimates out by 5 m and four deviations", 100 * float(np.mean(wrong)), "%", 0.1)
+    yield Figure(f"{name}: stages that failed", failures, "", 0)
 
 
 def _in_the_field(seed: int, side: int) -> Iterator[Figure]:

@@ -22,12 +22,17 @@ class PressureZone:
     has_tank: bool
 
 
+def joining_links(network: Network) -> Mask:
+    """Marks the links that lie within a pressure zone."""
+    with network.open() as project:
+        is_open: Mask = project.links(LinkValue.INITIAL_STATUS) > 0
+    return is_open & ~np.isin(network.link_kinds, _DIVIDING)
+
+
 class PressureZones:
     def __init__(self, network: Network) -> None:
         self._network = network
-        with network.open() as project:
-            is_open = project.links(LinkValue.INITIAL_STATUS) > 0
-        self._part = parts(network, is_open & ~np.isin(network.link_kinds, _DIVIDING))
+        self._part = parts(network, joining_links(network))
 
     def around(self, nodes: Iterable[int]) -> PressureZone:
         """The zone that holds these nodes, or all of those that do."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.calibration import diagnostics, usable
-from models.calibration.fit import Options, Progress, check_solved
+from models.calibration.fit import FIRST_MOMENTS, Options, Progress, check_solved
 from models.calibration.fitted_model import FittedModel
 from models.calibration.forward import Forward, Outcome
 from models.calibration.observations import Observations, gather
@@ -24,6 +24,8 @@ from models.uncertainty.parameters import Parameters
 from models.uncertainty.static_errors import StaticErrors
 
 MOST_FOR_KALMAN = 3000  # parameters, since it holds their covariance
+_FOLDS = 3
+_EXACT = 0.005  # m; no field readings match a file this well
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,30 @@ class Calibration:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class LeftOutErrors:
+    """The size in m of each error at loggers that a fit never saw."""
+
+    of_original: Floats
+    of_calibrated: Floats
+
+    @property
+    def means(self) -> tuple[float, float]:
+        return float(self.of_original.mean()), float(self.of_calibrated.mean())
+
+    def warning(self) -> str | None:
+        """Says so if the calibrated file is worse, by the mean or by the root mean square."""
+        roots = (float(np.sqrt(np.mean(each**2))) for each in (self.of_original, self.of_calibrated))
+        for measure, (original, calibrated) in (("on average", self.means), ("in root mean square", tuple(roots))):
+            if calibrated > original:
+                return (
+                    f"The calibrated file is worse than the original at loggers left out of the fit: "
+                    f"{calibrated:.3g} m against {original:.3g} m {measure}. Keep the original, or use --save-fit, "
+                    "which holds all that was fitted."
+                )
+        return None
+
+
 def calibrate(
     parameters: Parameters, readings: Sequence[Reading], options: Options, progress: Progress = lambda _: None
 ) -> Calibration:
@@ -49,8 +75,7 @@ def calibrate(
         problem = f"the Kalman form takes {MOST_FOR_KALMAN} parameters at most"
         raise InputError(problem, cure="Group them, or use another method.")
     record, warnings = gather(network, readings, fits_heads=Unknown.HEAD in parameters.unknowns)
-    metered_links = [] if Unknown.DEMAND in parameters.unknowns else record.sensors.metered_links
-    bare = parameters_alone(parameters, record.sensors, Districts.of(network, metered_links))
+    bare = _bare_errors(parameters, record)
     fits = fit_record(bare, record, options, progress)
     evidence, found, errors = fits.evidence, fits.best, fits.best_errors
     warnings += fits.warnings + usable.not_compared(record, evidence, found.residuals, found.tangent.is_connected)
@@ -77,6 +102,38 @@ def calibrate(
         error_of_network=_pressure_error(evidence, of_network, found.suspects),
         warnings=warnings + _engine_warnings(calibrated, evidence, outcome),
     )
+
+
+def left_out_errors(
+    parameters: Parameters, found: Calibration, options: Options, progress: Progress = lambda _: None
+) -> LeftOutErrors | None:
+    """Fits again without each third of the loggers, and tries each such file on the loggers that its fit never saw.
+
+    The calibrated file holds only the parameters, which can be worse by themselves than the original's. It gives None
+    if there is one logger alone, or if the file matches every reading exactly.
+    """
+    network, evidence = parameters.network, found.evidence.thinned(FIRST_MOMENTS)
+    sound = {it.id for it in found.residuals if not (it.is_flow or it.is_suspect)}
+    loggers = [n for n, it in enumerate(evidence.sensors.items) if not it.is_flow and it.id(network) in sound]
+    if len(loggers) < 2 or (found.error_of_network or 0.0) < _EXACT:
+        return None
+    bare, folds = _bare_errors(parameters, evidence), min(len(loggers), _FOLDS)
+    before, after = _residuals_of(network, bare, evidence)[0], np.full(evidence.values.shape, np.nan)
+    for fold in range(folds):
+        progress(fold / folds)
+        hidden, values = loggers[fold::folds], evidence.values.copy()
+        values[:, hidden] = np.nan
+        fit = fit_record(bare, replace(evidence, values=values), options, lambda _: None).best
+        after[:, hidden] = _residuals_of(parameters.applied(fit.estimate[: len(parameters)]), bare, evidence)[0][
+            :, hidden
+        ]
+    is_known = np.isfinite(before + after)
+    return LeftOutErrors(np.abs(before[is_known]), np.abs(after[is_known])) if is_known.any() else None
+
+
+def _bare_errors(parameters: Parameters, record: Observations) -> StaticErrors:
+    metered_links = [] if Unknown.DEMAND in parameters.unknowns else record.sensors.metered_links
+    return parameters_alone(parameters, record.sensors, Districts.of(parameters.network, metered_links))
 
 
 def score(network: Network, fitted: FittedModel, readings: Sequence[Reading]) -> Calibration:
@@ -113,7 +170,7 @@ def score(network: Network, fitted: FittedModel, readings: Sequence[Reading]) ->
 
 
 def _residuals_of(network: Network, bare: StaticErrors, evidence: Observations) -> tuple[Floats, Outcome]:
-    """Of a file by itself, with each district's demand at its meters."""
+    """Gives the residuals of a file by itself, with each district's demand at its meters."""
     errors = replace(bare, parameters=Parameters.none(network))
     with Forward(errors, fits_demand=Unknown.DEMAND in bare.parameters.unknowns) as forward:
         outcome, tangent = forward.settle(np.zeros(0), evidence)

@@ -152,7 +152,7 @@ def pressure_error(found: list[Residual], *, is_after: bool = True) -> float | N
 
 
 def district_demands(errors: StaticErrors, outcome: Outcome, tangent: Tangent) -> list[DistrictDemand]:
-    """Of the districts that have customers."""
+    """Gives the demand of each district that has customers."""
     states, junctions = outcome.states, len(errors.mean_demand)
     in_file = errors.in_district @ np.mean([state.file_demand for state in states], axis=0)
     estimated = errors.in_district @ np.mean([state.solution.demand[:junctions] for state in states], axis=0)

@@ -20,7 +20,7 @@ from models.uncertainty.varying_errors import Covariances, VaryingErrors, noise_
 
 EXACT = 1e-6  # an accuracy for the engine: at a file's usual 0.001, its own error is larger than a good logger's
 _SETTLED_FACTOR = 0.002  # a change of a district's demand that is left to the linear model
-_NEAR_FACTOR = 0.15  # one after which the slopes are still good
+_NEAR_FACTOR = 0.15  # a change of all the demand, after which the slopes are still good
 _MOST_BALANCINGS = 4
 
 Stacked = TypeVar("Stacked", Balance, Covariances)
@@ -87,9 +87,10 @@ class Forward:
             tangent = self._linearise(errors, evidence, outcome)
             factors, _ = tangent.balanced(errors, evidence, outcome)
             change = np.abs(np.log(factors / outcome.factors)).max()
+            moved = np.abs(factors - outcome.factors) @ self.errors.district_means
             if change > _SETTLED_FACTOR:
                 outcome = self.solve(errors, evidence, factors)
-            if change < _NEAR_FACTOR:
+            if (moved <= _NEAR_FACTOR * (factors @ self.errors.district_means)).all():
                 break
         return outcome, tangent
 
@@ -159,7 +160,9 @@ class Forward:
                 tanks.carry(direct[count:], by_level[count:], seconds, state.solution, after)
 
             if static.has_allowances:
-                covariances.append(VaryingErrors(static, linear, consumption).covariances(balance, noise, stated))
+                varying = VaryingErrors(static, linear, consumption)
+                doubts = np.zeros(len(static.devices)) if evidence.doubts is None else evidence.doubts[row]
+                covariances.append(varying.covariances(balance, noise, stated, doubts))
             balances.append(replace(balance, by_factor=balance.by_factor[:count], gain=balance.gain[:, :count]))
             is_connected.append(linear.is_connected[:count])
         return Tangent(

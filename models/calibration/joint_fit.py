@@ -58,12 +58,13 @@ class JointSearch:
         """It saves steps, and changes nothing that is known."""
         self._estimate, self._deviations = belief.mean, belief.prior_deviations
 
-    def run(self, evidence: Observations) -> Fit:
+    def run(self, evidence: Observations, most_linearisations: int = _MOST_ITERATIONS) -> Fit:
+        """A filter whose next update goes on from this one can save time with few linearisations."""
         forward = self._forward
         self._outliers = np.zeros(evidence.values.shape)  # further variances
         self._persistence = 1.0  # moments in a row that count as one
         outcome, tangent = forward.settle(self._estimate, evidence)
-        is_settled = False
+        is_settled, linearisations = False, 1
         for _ in range(_MOST_ITERATIONS):
             self._iterations += 1
             self._progress(self._iterations / (self._iterations + 4))
@@ -84,12 +85,16 @@ class JointSearch:
                 break
             outcome = better
             if self._has_moved(tangent, outcome):
+                if (linearisations := linearisations + 1) > most_linearisations:
+                    residuals = tangent.balanced(self._estimate, evidence, outcome)[1]
+                    break
                 outcome, tangent = forward.settle(self._estimate, evidence, outcome)
-        self.belief = belief = self.belief.about(self._estimate)
+        # The search may have stopped short of the linear model's answer.
+        self.belief = belief = self.belief.moved(self._estimate - self.belief.mean)
         sound_scatter = self._sound_scatter(tangent, np.isfinite(residuals))
         own_parts = _own_parts(residuals, whitening, evidence.sensors.is_head)
         return Fit(
-            estimate=belief.mean,
+            estimate=self._estimate,
             deviations=belief.deviations,
             draws=belief.root @ np.random.default_rng(0).standard_normal((len(belief.mean), DRAWS)),
             outcome=outcome,

@@ -27,10 +27,12 @@ class Observations:
     values: Floats  # a row for each moment and a column for each sensor: heads in m, flows in m³/s, NaN for none
     sigmas: Floats  # NaN where not given
     run: Sequence[Boundaries] = ()  # every step up to the last moment, where a tank or a switch carries over
+    doubts: Floats | None = None  # by moment and device: the deviation that a boundary in doubt adds
 
     def rows(self, chosen: Indexes) -> "Observations":
         moments = [self.moments[row] for row in chosen]
-        return replace(self, moments=moments, values=self.values[chosen], sigmas=self.sigmas[chosen])
+        doubts = None if self.doubts is None else self.doubts[chosen]
+        return replace(self, moments=moments, values=self.values[chosen], sigmas=self.sigmas[chosen], doubts=doubts)
 
     def thinned(self, most: int) -> "Observations":
         """Spread over all of it, at uneven steps so that a daily rhythm cannot hide between them."""

@@ -224,7 +224,7 @@ class DrivenProject:
         return moved
 
     def hold(self, at_most: int) -> int:
-        """The same, for a caller that solves only when `is_due`: however the time is cut up, the run is EPANET's."""
+        """Advances for a caller that solves only when `is_due`. However the time is cut up, the run is EPANET's."""
         return self._stepper.hold(at_most)
 
     def _run_for(self, seconds: int) -> None:

@@ -128,7 +128,7 @@ class Response:
         self._solve = layout.pattern.factorised(values[layout.free])
 
     def sensitivity(self, nodes: Indexes, links: Indexes = _NONE) -> Sensitivity:
-        """Of the heads at `nodes` and the flows in `links`."""
+        """Gives the derivatives of the heads at `nodes` and the flows in `links`."""
         network, meters = self.network, len(nodes) + np.arange(len(links))
         read = np.zeros((self._nodes + len(self.holding_valves), len(nodes) + len(links)))  # what each sensor reads
         read[nodes, np.arange(len(nodes))] = 1

@@ -21,7 +21,7 @@ def read_commands(project: Project, links: Iterable[int]) -> dict[int, LinkComma
 
 
 def read_command(project: Project, link: int) -> LinkCommand:
-    kind, status = project.link_kinds[link], project.link(link, LinkValue.PUMP_STATE)
+    kind, status = int(project.link_kinds[link]), project.link(link, LinkValue.PUMP_STATE)
     if kind <= LinkKind.PIPE or kind == LinkKind.GPV:
         return LinkCommand(is_open=status != _CLOSED)
     setting = project.link(link, LinkValue.SETTING)
@@ -38,7 +38,7 @@ def initial_command(project: Project, link: int) -> LinkCommand:
 
 
 def write_command(project: Project, link: int, state: LinkCommand) -> None:
-    kind = project.link_kinds[link]
+    kind = int(project.link_kinds[link])  # NumPy compares its own integers with an enumeration a hundred times slower
     if kind == LinkKind.CHECK_VALVE_PIPE or state == read_command(project, link):
         return
     takes_setting = kind >= LinkKind.PUMP and kind != LinkKind.GPV

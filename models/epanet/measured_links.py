@@ -25,7 +25,7 @@ class MeasuredLinks:
         if setting is None:
             return status is not None and link not in self._controls.adjusted_links
         # EPANET gives a setting of 0 for a valve that is fixed open or closed.
-        return bool(setting) or self._project.link_kinds[link] == LinkKind.PUMP
+        return bool(setting) or int(self._project.link_kinds[link]) == LinkKind.PUMP
 
     def impose(self, statuses: Mapping[int, bool], settings: Mapping[int, float]) -> None:
         """On the overruled links, which must all be among these."""
@@ -34,7 +34,7 @@ class MeasuredLinks:
             if setting is not None or not is_open:
                 self.overruled[link] = Overruled.ALL
             # A valve that is open although its setting is 0 is fixed open: that is how EPANET reports one.
-            if setting == 0 and statuses.get(link) and self._project.link_kinds[link] > LinkKind.PUMP:
+            if setting == 0 and statuses.get(link) and int(self._project.link_kinds[link]) > LinkKind.PUMP:
                 write_command(self._project, link, LinkCommand(is_open=True))
             else:
                 self.set(link, is_open, setting)
@@ -50,7 +50,7 @@ class MeasuredLinks:
 
     def contradiction(self, link: int, status: bool | None, setting: float | None) -> Overruled | None:
         """After a solution: what must be suspended for the link to be as measured, if anything."""
-        project, kind = self._project, self._project.link_kinds[link]
+        project, kind = self._project, int(self._project.link_kinds[link])
         if kind == LinkKind.CHECK_VALVE_PIPE:
             return None  # it sets its own status
         if status is not None and not status:

@@ -77,7 +77,7 @@ class VerifiedSolver:
         self._last_open: Mask = np.zeros(0, bool)  # by link, when the nodes that are cut off were last sought
         self._last_cut_off: Mask = np.zeros(project.node_count, bool)
         self.flow: Floats = np.zeros(0)  # of the last solution, as read for checking it
-        self.demand: Floats = np.zeros(0)  # likewise
+        self.demand: Floats = np.zeros(0)  # of the last solution
         self.opened_valves: list[int] = []  # in the last solution, because they could not hold their settings
         self.unserved_nodes: list[int] = []  # in the last solution: cut off, with their demand left out
         self.shut_links: list[int] = []  # that cut them off. Once they draw nothing, the engine may call these open.

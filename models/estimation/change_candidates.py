@@ -17,7 +17,7 @@ from models.observation.switching import switchable_links, switching_push
 from models.uncertainty.gaussian import only_known
 
 CLEARLY_BETTER = 6.0  # the cost by which one explanation must beat another
-_OUTLIER_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
+OUTLIER_COST = 20.0  # of a faulty sensor, an outflow or a change: that of 4.5 deviations
 _LARGE_MISFIT = 2.0  # for each sensor. When many are off at once, none stands out as an outlier.
 _SIZE_DOUBT = 0.15  # of a change's effect, since the pipes' friction was never tried at such flows
 _SHAPE_DOUBT = 0.05  # of its effect on each sensor by itself
@@ -68,11 +68,27 @@ NO_CHANGE = Change()
 
 def large_misfit(comparison: Comparison) -> float:
     """A cost that the usual errors do not reach, even with one faulty sensor."""
-    return float(_LARGE_MISFIT * comparison.is_known.sum() + _OUTLIER_COST)
+    return float(_LARGE_MISFIT * comparison.is_known.sum() + OUTLIER_COST)
+
+
+def total_cost(comparison: Comparison) -> float:
+    """Gives the cost of the readings with all the outliers that they need, for comparing two sets of boundaries."""
+    outliers = comparison.outliers
+    covariance = comparison.covariance.copy()
+    covariance[outliers.left_out, outliers.left_out] += comparison.unexplained[outliers.left_out] ** 2
+    # Each sensor's noise is its unit, so that one which is cut off in only one of the cases favours neither.
+    units = np.sqrt(comparison.covariances.noise)
+    spread = np.linalg.slogdet(only_known(covariance / np.outer(units, units), comparison.is_known))[1]
+    count = len(outliers.left_out) + len(outliers.outflows) + len(outliers.moved_devices)
+    cut_off = np.count_nonzero(~comparison.linear.is_connected)
+    # A large misfit shows that all the errors are larger than was thought, so it counts by its logarithm.
+    used = max(int(comparison.is_known.sum()), 1)
+    misfit = min(comparison.misfit, used) + used * np.log(max(comparison.misfit / used, 1.0))
+    return float(misfit + spread + OUTLIER_COST * (count + cut_off))
 
 
 class Costs:
-    """Of one run's readings, under the usual errors."""
+    """Gives the costs of one run's readings, under the usual errors."""
 
     def __init__(self, comparison: Comparison) -> None:
         self.covariance = only_known(comparison.covariances.total(comparison.variances), comparison.is_known)
@@ -80,7 +96,7 @@ class Costs:
         outliers = comparison.outliers
         further_outliers = len(outliers.left_out) + len(outliers.outflows) - 1
         # A change must cost less than the outliers that explain the readings without it. It counts as one itself.
-        self.to_beat = comparison.misfit + _OUTLIER_COST * further_outliers - CLEARLY_BETTER
+        self.to_beat = comparison.misfit + OUTLIER_COST * further_outliers - CLEARLY_BETTER
 
     def of(self, residuals: Floats, effect: Floats) -> float:
         """With a change that has that `effect` on the sensors. One of them may be at fault besides."""
@@ -89,7 +105,7 @@ class Costs:
         weighted = inverse @ residuals
         worst_sensor = float((weighted**2 / inverse.diagonal()).max())
         widening = np.linalg.slogdet(self.covariance + doubt)[1] - self._log_determinant
-        return float(residuals @ weighted + widening - max(worst_sensor - _OUTLIER_COST, 0.0))
+        return float(residuals @ weighted + widening - max(worst_sensor - OUTLIER_COST, 0.0))
 
 
 class ChangeCandidates:
@@ -129,7 +145,7 @@ class ChangeCandidates:
         unchanged = costs.of(residuals, np.zeros(len(residuals)))
         for nodes in self._leaks(measured.outflows):
             effect = -(measured.outflows[nodes] @ by_demand[nodes]) * comparison.is_known
-            if costs.of(residuals - effect, effect) + _OUTLIER_COST < unchanged:
+            if costs.of(residuals - effect, effect) + OUTLIER_COST < unchanged:
                 yield Change(repaired_nodes=tuple(nodes.tolist()))
 
     def _leaks(self, outflows: Floats) -> list[Indexes]:
@@ -158,7 +174,7 @@ class ChangeCandidates:
         sizes = np.clip(score[pipes] / precision[pipes], least, _MOST_NONLINEAR * least)
         gains = sizes * (2 * score[pipes] - sizes * precision[pipes])
         best = np.argsort(-gains)[:_SOLVED]
-        return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > _OUTLIER_COST]].tolist()]
+        return [Change(shut_pipe=pipe) for pipe in pipes[best[gains[best] > OUTLIER_COST]].tolist()]
 
 
 def _amplifications(linear: Linearisation, pipes: Indexes) -> Floats:

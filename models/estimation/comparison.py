@@ -17,14 +17,13 @@ from models.uncertainty.gaussian import inverse_of_known
 from models.uncertainty.static_errors import StaticErrors
 from models.uncertainty.varying_errors import Covariances, noise_variances
 
-_MISSING_HEAD = 2.0  # m, of a head or setting whose tag has a gap
-_MISSING_SHARE = 0.5  # of the head across a pump or throttle whose tag has a gap
+_WITNESSED = 0.5  # m that a logger moves for each m at a device, for it to speak to that device's head
 _VALVE_CHANGE = 8.0  # m, the deviation of a change to a pressure valve, as by a timer that the file lacks
 _OUTFLOW_SHARE = 0.2  # of the mean demand: the deviation of a hydrant or burst
 _UNNOTICED_SHARE = 0.25  # of a district's demand: the most that a leak has grown to with no step at its meters
 _NOTABLE_RISE = 1.0  # deviations of a district's demand
 _LOGGER_FAULT = 3.0  # m, the deviation of a logger's reading when it is wrong
-_METER_FAULT = 50.0  # the same for a meter, over its noise
+_METER_FAULT = 50.0  # times its noise, the deviation of a meter's reading when it is wrong
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,13 @@ class Readings:
     values: Floats  # by sensor, NaN for a gap. The estimator works out the tanks' flows.
     added_variances: Floats  # such as for a sample's age
     missing_nodes: Collection[int] = ()  # reservoirs whose tag has a gap
-    missing_links: Collection[int] = ()  # valves and pumps likewise
+    missing_links: Collection[int] = ()  # valves and pumps whose tag has a gap
     assumed_links: Collection[int] = ()  # whose status among the boundaries was inferred, and is no tag's
     suspects: Collection[int] = ()  # sensors that have disagreed with the others for hours
+    erratic: Collection[int] = ()  # loggers that jump to and fro, and are not used
     level_doubts: Mapping[int, float] = field(default_factory=dict)  # m, of the tanks that are not measured
+    doubted_tags: Mapping[int, float] = field(default_factory=dict)  # by missing device: what its doubted tag reads
+    has_unused: bool = False  # some sensors are held back, since they have never read anything like the model
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,12 @@ class Comparison:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of those."""
+        """The covariance of the unexplained residuals."""
         return self.covariances.total(self.variances) + self.outliers.covariance(self.linear.sensitivity.by_demand)
 
     @cached_property
     def inverse(self) -> Floats:
-        """Of that, over the readings that are used."""
+        """The inverse of that covariance, over the readings that are used."""
         is_used = self.is_known.copy()
         is_used[self.outliers.left_out] = False
         return inverse_of_known(self.covariance, is_used)
@@ -106,8 +108,8 @@ def compare(
         is_meter[faulty_meters] = False
         comparison = _compared(known, slopes, state, beyond_usual, readings, is_meter)
         outliers = _outliers(known, comparison, left_out=still_faulty + faulty_meters)
-    if outliers.moved_valves:
-        comparison = _with_free_settings(comparison, outliers.moved_valves)
+    if outliers.moved_devices:
+        comparison = _with_free_settings(comparison, outliers.moved_devices)
     return replace(comparison, outliers=outliers)
 
 
@@ -154,8 +156,8 @@ def _compared(
     factors, residuals = balance.balanced(np.where(is_known, readings.values - at_usual, 0.0), usual, usual)
 
     device_doubts = _device_doubts(errors.devices, readings)
-    covariances = slopes.varying.covariances(balance, noise, readings.added_variances)
-    doubts = np.hstack([slopes.static_effects(known.belief), slopes.varying.by_device_error.T * device_doubts])
+    covariances = slopes.varying.covariances(balance, noise, readings.added_variances, device_doubts)
+    doubts = slopes.static_effects(known.belief)
     return Comparison(
         slopes=slopes,
         linear=linear,
@@ -175,13 +177,19 @@ def _compared(
 
 
 def _device_doubts(devices: Devices, readings: Readings) -> Floats:
-    of_nodes = dict.fromkeys(readings.missing_nodes, _MISSING_HEAD)
-    of_nodes |= readings.level_doubts
-    missing = readings.missing_links
-    doubts = [of_nodes.get(node, 0.0) for node in devices.nodes.tolist()]
-    doubts += [_MISSING_HEAD * (link in missing) for link in devices.pressure_valves.tolist()]
-    doubts += [_MISSING_SHARE * (link in missing) for link in devices.pumps_and_throttles.tolist()]
-    return np.array(doubts)
+    doubts = devices.doubts(readings.missing_nodes, readings.missing_links)
+    for tank, doubt in readings.level_doubts.items():
+        doubts[np.searchsorted(devices.nodes, tank)] = doubt
+    return doubts
+
+
+def _may_have_moved(errors: StaticErrors, comparison: Comparison) -> Mask:
+    """Marks the devices whose head may be metres from the given one. It takes two loggers to outvote a tag."""
+    devices, effects = errors.devices, comparison.slopes.varying.by_device_error
+    is_tagged = np.isfinite(devices.given_heads(comparison.linear.state.boundaries))
+    is_valve = (np.arange(len(devices)) >= len(devices.nodes)) & (np.arange(len(devices)) < devices.head_count)
+    witnesses = (np.abs(effects[:, errors.sensors.is_head & comparison.is_known]) > _WITNESSED).sum(axis=1)
+    return np.where(is_tagged & (comparison.device_doubts == 0), witnesses >= 2, is_valve | is_tagged)
 
 
 def _outliers(known: Knowledge, comparison: Comparison, left_out: list[int]) -> Outliers:
@@ -192,7 +200,6 @@ def _outliers(known: Knowledge, comparison: Comparison, left_out: list[int]) -> 
     greatest = np.where(is_metered, comparison.factors * patterned, errors.total_demand)
     unnoticed = _UNNOTICED_SHARE * np.maximum(comparison.factors * patterned, errors.district_means)
     meter_faults = _METER_FAULT * np.sqrt(covariances.noise + covariances.stated)
-    is_untagged = errors.devices.untagged_valves(comparison.linear.state.boundaries)
     candidates = Candidates(
         by_demand=comparison.linear.sensitivity.by_demand,
         outflow_deviation=_OUTFLOW_SHARE * errors.total_demand,
@@ -201,7 +208,9 @@ def _outliers(known: Knowledge, comparison: Comparison, left_out: list[int]) -> 
         excess_flow=((comparison.factors - known.usual_factors) * patterned)[district_of],
         excess_precision=(is_metered / np.maximum(swing, 1e-9) ** 2)[district_of],
         fault_deviations=np.where(errors.sensors.is_head, _LOGGER_FAULT, meter_faults),
-        by_valve=_VALVE_CHANGE * comparison.slopes.varying.by_device_error * is_untagged[:, None],
+        by_device=_VALVE_CHANGE
+        * comparison.slopes.varying.by_device_error
+        * _may_have_moved(errors, comparison)[:, None],
         expects_outflow=known.expects_outflow,
     )
     return find_outliers(comparison.covariance, comparison.residuals, comparison.is_known, candidates, left_out)

@@ -1,6 +1,9 @@
 """The corrected model, solved with a factor on each district's demand and with outflows on top."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,16 +31,25 @@ class DistrictModel:
         return replace(boundaries, outflows=np.maximum(boundaries.outflows, -np.abs(patterned)))
 
     def run_to(self, boundaries: Boundaries, elapsed: float) -> State:
-        return self._checked(self._model.state(boundaries, self._model.driven.run_to(boundaries, elapsed)))
+        return self._solved_by(partial(self._model.driven.run_to, elapsed=elapsed), boundaries)
 
     def solved(self, boundaries: Boundaries) -> State:
-        """At the time that the run has reached. Raises InputError if the engine does not converge."""
-        return self._checked(self._model.state(boundaries, self._model.driven.solve(boundaries)))
+        """Solves at the time that the run has reached. Raises InputError if the engine finds no solution."""
+        return self._solved_by(self._model.driven.solve, boundaries)
 
-    def tried(self, boundaries: Boundaries) -> State:
-        """The same, leaving the file's controls and the tanks as they were."""
-        with self._model.driven.trying():
+    def tried(self, boundaries: Boundaries) -> State | None:
+        """Solves without moving the file's controls or the tanks. Gives None if the engine finds no solution."""
+        with suppress(InputError), self._model.driven.trying():
             return self.solved(boundaries)
+        return None
+
+    def _solved_by(self, solve: Callable[[Boundaries], int], boundaries: Boundaries) -> State:
+        """The engine starts from its last flows, and can fail from them on a sound network. It then starts cold."""
+        model = self._model
+        with suppress(InputError):
+            return self._checked(model.state(boundaries, solve(boundaries)))
+        model.driven.restart(boundaries.time, model.driven.state(), cold=True)
+        return self._checked(model.state(boundaries, model.driven.solve(boundaries)))
 
     def demand(self, state: State, boundaries: Boundaries | None = None) -> Floats:
         """By junction, under the state's own boundaries unless others are given."""

@@ -36,10 +36,12 @@ class StateEstimate:
     unexplained: Floats  # the residuals, less what the outflows and the moved valves account for
     expected: Floats  # what each sensor should read, its offset included, by the model and the other sensors
     expected_deviation: Floats
+    drawdowns: Floats  # m that the known leaks and the outflows take from each logger
     left_out: tuple[int, ...]  # sensors that could not be squared with the others
     implausible: tuple[int, ...]  # sensors that have never read anything like the model, and are not used
     outflows: tuple[Outflow, ...]
-    moved_valves: dict[int, float]  # by link: m more than the model's setting, which a valve with no tag holds
+    moved_devices: dict[int, float]  # by device: m more than the given head or setting, as the loggers show it
+    false_devices: tuple[int, ...]  # whose tags are not believed
     change: Change  # that the readings show, and no boundary does
 
     districts: Districts

@@ -9,11 +9,13 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.clock import DAY
 from models.driven.boundaries import Boundaries
+from models.estimation.boundary_doubts import BoundaryDoubts
 from models.estimation.carried_levels import CarriedLevels
 from models.estimation.comparison import Comparison, Knowledge, Readings
 from models.estimation.cut_off import Heads, heads_by_loggers
 from models.estimation.district_model import DistrictModel
 from models.estimation.estimate import Outflow, StateEstimate
+from models.estimation.local_errors import LocalErrors
 from models.estimation.plausibility import Plausibility
 from models.estimation.posterior import Normals, Posterior
 from models.estimation.reconciler import Reconciler
@@ -32,8 +34,10 @@ from models.uncertainty.varying_errors import Variances
 _ACCURACY = 1e-4  # of the engine: its own error is then far below a logger's
 
 _VARIANCE_MEMORY = 2.0 * DAY  # s
+_LONGEST_FADE = DAY / 4  # s that a gap counts for, since a network is no quieter for not having been watched
 
 _LARGE_RESIDUAL = 1.5  # m
+_DEAD = 1.0  # m; a transmitter that has died reads less
 _USUAL_SURPRISE = 1.3  # the misfit over its expectation that chance gives; beyond it, the deviations widen
 _SURPRISE_WEIGHT = 20.0  # readings that the learned variances count as, beside those of this moment
 
@@ -51,9 +55,11 @@ class Estimator:
         self._factors = self._usual.factors  # the next run starts from the last one's factors
         self._outflows: Floats | None = None  # and from its outflows
         self._topology = TopologyChanges(self.driven)
+        self._doubts = BoundaryDoubts(errors.devices, self._model.project)
         self._plausibility = Plausibility(errors)
         self._tank_levels = CarriedLevels(self.driven.tanks)
         self._slopes = SlopeCache(errors, self._model)
+        self._local_errors = LocalErrors(errors.sensors)
         self._normals = Normals()
         self.variances = Variances.unknown(errors)
         self.use(errors.prior())
@@ -73,6 +79,7 @@ class Estimator:
         model, topology, reconciler = self._by_district, self._topology, self._reconciler
         self._usual.fade(elapsed)
         topology.drop_if_known(measured)
+        measured = self._doubts.applied(measured, readings)
         last_outflows = self._outflows
         first = model.with_demands(topology.change.applied(measured), self._factors, last_outflows)
         self._factors, self._outflows = self._usual.factors, None  # should this run fail
@@ -81,8 +88,7 @@ class Estimator:
         if corrected := self._tank_levels.corrected(measured.levels):
             measured = replace(measured, levels={**measured.levels, **corrected})
             state = model.solved(replace(first, levels=measured.levels))
-        as_read = readings.values
-        readings = replace(readings, values=self._plausible(as_read, state), level_doubts=self._tank_levels.doubts)
+        readings = replace(readings, level_doubts=self._tank_levels.doubts)
         known = Knowledge(
             errors=self._errors,
             belief=self.belief,
@@ -90,7 +96,9 @@ class Estimator:
             usual_factors=self._usual.factors,
             swings=self._usual.swings,
         )
-        comparison = reconciler.compared(known, topology.change.applied(measured), state, readings)
+        as_read = readings.values.copy()
+        readings.values[list(readings.erratic)] = np.nan
+        measured, readings, comparison = self._with_sound_boundaries(known, measured, state, readings)
         trial = partial(reconciler.trial, measured, comparison, topology.change)
         has_tried_changes = topology.review(comparison, measured, trial, elapsed)
         measured = topology.change.applied(measured)
@@ -98,17 +106,39 @@ class Estimator:
             state = model.solved(model.with_demands(measured, comparison.factors, last_outflows))
             comparison = reconciler.compared(known, measured, state, readings)
         comparison, correction, state = reconciler.reconciled(known, measured, comparison, readings)
-        estimate = self._estimate(measured, comparison, correction, state, readings)
-        estimate = replace(self._with_exact_misfit(estimate, measured, comparison), measured=as_read)
+        head_changes = self._errors.devices.head_changes(correction, comparison.linear)
+        self._doubts.note(head_changes)
+        estimate = self._estimate(measured, comparison, correction, state, readings, as_read)
+        estimate = self._with_exact_misfit(estimate, measured, comparison)
         self._learn_variances(comparison, elapsed)
         self._carry_over(comparison, estimate, correction, elapsed)
-        return estimate
+        return replace(estimate, boundaries=self._doubts.corrected(estimate.boundaries, head_changes))
 
-    def _plausible(self, values: Floats, state: State) -> Floats:
-        if self._plausibility.needs_review(values):
+    def _with_sound_boundaries(
+        self, known: Knowledge, measured: Boundaries, state: State, readings: Readings
+    ) -> tuple[Boundaries, Readings, Comparison]:
+        """A false boundary makes sound sensors look implausible, so the boundaries are tried against all of them."""
+        model, change, reconciler = self._by_district, self._topology.change, self._reconciler
+        plausible = self._plausible(readings, state)
+        comparison = reconciler.compared(known, change.applied(measured), state, plausible)
+
+        def compare(boundaries: Boundaries, given: Readings) -> Comparison | None:
+            return reconciler.tried(known, known.usual_factors, change.applied(boundaries), given)
+
+        reviewed = self._doubts.review(measured, replace(plausible, values=readings.values), comparison, compare)
+        if reviewed is None:
+            return measured, plausible, comparison
+        measured, readings = reviewed
+        state = model.solved(model.with_demands(change.applied(measured), known.usual_factors))
+        plausible = self._plausible(readings, state)
+        return measured, plausible, reconciler.compared(known, change.applied(measured), state, plausible)
+
+    def _plausible(self, readings: Readings, state: State) -> Readings:
+        if self._plausibility.needs_review(readings.values):
             slopes = self._slopes.near(state) or self._slopes.made(state, self.belief)
-            self._plausibility.review(values, slopes.linear_at(state))
-        return np.where(self._plausibility.is_implausible, np.nan, values)
+            self._plausibility.review(readings.values, slopes.linear_at(state))
+        is_unused = self._plausibility.is_implausible
+        return replace(readings, values=np.where(is_unused, np.nan, readings.values), has_unused=bool(is_unused.any()))
 
     def _with_tank_flows(self, readings: Readings, measured: Boundaries, state: State, elapsed: float) -> Readings:
         values, variances = readings.values.copy(), readings.added_variances.copy()
@@ -122,7 +152,13 @@ class Estimator:
     # The result
 
     def _estimate(
-        self, measured: Boundaries, comparison: Comparison, correction: Causes, state: State, readings: Readings
+        self,
+        measured: Boundaries,
+        comparison: Comparison,
+        correction: Causes,
+        state: State,
+        readings: Readings,
+        as_read: Floats,
     ) -> StateEstimate:
         errors, linear, inverse = self._errors, comparison.linear, comparison.inverse
         by_demand = linear.sensitivity.by_demand
@@ -136,14 +172,18 @@ class Estimator:
         used = int(np.count_nonzero(inverse.diagonal()))
         surprise = (_SURPRISE_WEIGHT + comparison.misfit) / (_SURPRISE_WEIGHT + used)
         widening = math.sqrt(max(surprise / _USUAL_SURPRISE, 1.0))
-        deviation = np.hypot(widening * deviations.head, self._topology.head_doubt)
+        expected, expected_deviation = _expected_by_others(comparison.covariance, inverse, comparison.unexplained)
+        expected += comparison.predicted + comparison.outliers.total_outflow(self._model.junctions) @ by_demand
+        local, local_deviation = self._local_errors.at(comparison, self._shortfalls(comparison, as_read, expected))
+        head += local
+        deviation = np.hypot(widening * np.hypot(deviations.head, local_deviation), self._topology.head_doubt)
         if (is_cut_off := self._by_district.is_cut_off(state.solution)).any():
             by_loggers = self._heads_by_loggers(is_cut_off, state.solution, readings)
             head[is_cut_off] = by_loggers.head[is_cut_off]
             deviation[is_cut_off] = by_loggers.deviation[is_cut_off]
-        expected, expected_deviation = _expected_by_others(comparison.covariance, inverse, comparison.unexplained)
-        expected += comparison.predicted + comparison.outliers.total_outflow(self._model.junctions) @ by_demand
         outflows = tuple(_outflow(shares) for shares in comparison.outliers.outflows)
+        drawn = comparison.outliers.total_outflow(self._model.junctions)
+        drawn += 0.0 if measured.outflows is None else measured.outflows[: len(drawn)]
         residuals = np.where(comparison.is_known, comparison.residuals, np.nan)
         return StateEstimate(
             solution=state.solution,
@@ -155,16 +195,18 @@ class Estimator:
             is_customer=self.driven.demands.of_file(measured.time) > 0,
             demand_factor=_overall_factor(state, measured, self._by_district.demand(state), outflows),
             sensors=errors.sensors,
-            measured=readings.values,
+            measured=as_read,
             residuals=residuals,
             unexplained=residuals - _explained(comparison, correction),
             expected=np.where(linear.is_connected, expected, np.nan),
             expected_deviation=expected_deviation,
+            drawdowns=-(drawn @ by_demand),
             left_out=tuple(comparison.outliers.left_out),
             implausible=tuple(np.flatnonzero(self._plausibility.is_implausible).tolist()),
             outflows=outflows,
             change=self._topology.change,
-            moved_valves=self._moved_valves(comparison, correction),
+            moved_devices=self._moved_devices(comparison, correction),
+            false_devices=tuple(self._doubts.false),
             districts=errors.districts,
             district_demand=errors.in_district @ state.solution.demand[: self._model.junctions],
             district_demand_deviation=widening * deviations.district_demand,
@@ -172,11 +214,18 @@ class Estimator:
             is_metered=comparison.balance.is_metered,
         )
 
-    def _moved_valves(self, comparison: Comparison, correction: Causes) -> dict[int, float]:
-        holding = comparison.linear.response.holding_valves.tolist()
-        changes = dict(zip(holding, correction.setting[:, 0].tolist(), strict=True))
-        links = map(self._errors.devices.valve_link, comparison.outliers.moved_valves)
-        return {link: changes[link] for link in links if abs(changes[link]) > _LARGE_RESIDUAL}
+    def _shortfalls(self, comparison: Comparison, values: Floats, expected: Floats) -> Floats:
+        """Gives the m by which each logger reads low, if it is not followed and yet may be right."""
+        sensors = self._errors.sensors
+        is_alive = (values - sensors.datums > _DEAD) & ~self._plausibility.is_implausible
+        is_ignored = (comparison.inverse.diagonal() == 0) & comparison.linear.is_connected
+        return np.where(is_alive & is_ignored, expected - values, 0.0).clip(min=0.0)[sensors.is_head]
+
+    def _moved_devices(self, comparison: Comparison, correction: Causes) -> dict[int, float]:
+        changes = self._errors.devices.head_changes(correction, comparison.linear)
+        return {
+            it: float(changes[it]) for it in comparison.outliers.moved_devices if abs(changes[it]) > _LARGE_RESIDUAL
+        }
 
     def _with_exact_misfit(
         self, estimate: StateEstimate, measured: Boundaries, comparison: Comparison
@@ -184,7 +233,7 @@ class Estimator:
         """A residual that is large enough to be reported gets a solution, in place of the linear model's figure."""
         sensors, near = self._errors.sensors, comparison.linear.state
         is_large = np.abs(comparison.residuals[sensors.is_head]).max(initial=0.0) >= _LARGE_RESIDUAL
-        if estimate.outflows or estimate.moved_valves or not is_large:
+        if estimate.outflows or estimate.moved_devices or not is_large:
             return estimate
         final = replace(estimate.boundaries, levels=measured.levels)
         model = self._by_district
@@ -216,7 +265,8 @@ class Estimator:
         if left_out or excess.any():
             inverse = inverse_of_known(covariance + diagonal(excess), is_known)
         evidence = comparison.covariances.evidence(comparison.variances, inverse, residuals)
-        self.variances = self.variances.faded(math.exp(-abs(elapsed) / _VARIANCE_MEMORY)).plus(*evidence)
+        kept = math.exp(-min(abs(elapsed), _LONGEST_FADE) / _VARIANCE_MEMORY)
+        self.variances = self.variances.faded(kept).plus(*evidence)
 
     def _carry_over(self, comparison: Comparison, estimate: StateEstimate, correction: Causes, elapsed: float) -> None:
         in_district = self._errors.in_district
@@ -247,8 +297,10 @@ def _explained(comparison: Comparison, correction: Causes) -> Floats:
     explained = np.zeros(len(comparison.residuals))
     if outliers.outflows:
         explained += correction.demand[:, 0] @ sensitivity.by_demand
-    if outliers.moved_valves:
-        explained += correction.setting[:, 0] @ sensitivity.by_setting
+    if outliers.moved_devices:
+        explained += (
+            correction.setting[:, 0] @ sensitivity.by_setting + correction.fixed_head[:, 0] @ sensitivity.by_head
+        )
     return explained
 
 

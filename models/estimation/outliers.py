@@ -1,10 +1,9 @@
-"""What the usual errors cannot explain at one moment: a faulty sensor, a valve reset, or water drawn at one place."""
+"""What the usual errors cannot explain at one moment: a faulty sensor, a wrong head, or water drawn at one place."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from models.arrays import Floats, Mask
 from models.uncertainty.gaussian import MEDIAN_SIZE, inverse_of_known, log_bayes_factor
@@ -32,14 +31,14 @@ class Candidates:
     excess_flow: Floats  # by junction: m³/s that its district's meters show above the usual
     excess_precision: Floats  # of that figure, and 0 where the district has no meters
     fault_deviations: Floats  # by sensor
-    by_valve: Floats  # by device and sensor: the effect of a usual change of setting; 0 unless a valve with no tag
+    by_device: Floats  # by device and sensor: the effect of a usual change of its head, or 0 if it can have none
     expects_outflow: bool  # one has been put into the engine, to be tried
 
 
 @dataclass
 class Outliers:
     left_out: list[int] = field(default_factory=list)  # sensors
-    moved_valves: list[int] = field(default_factory=list)  # among the devices
+    moved_devices: list[int] = field(default_factory=list)  # reservoirs and pressure valves, among the devices
     outflows: list[Floats] = field(default_factory=list)  # each in m³/s by junction, spread over where it may be
     place_variances: list[Floats] = field(default_factory=list)  # for each, the doubt about those places
     shows_at_meters: bool = False  # the first outflow's district draws that much more than usual
@@ -91,13 +90,13 @@ def find_outliers(
         if max(of_fault, of_valve, of_outflow) == -np.inf:
             break
         if of_valve > max(of_fault, of_outflow):
-            found.moved_valves.append(valve := int(valve_odds.argmax()))
-            covariance = covariance + np.outer(candidates.by_valve[valve], candidates.by_valve[valve])
+            found.moved_devices.append(valve := int(valve_odds.argmax()))
+            covariance = covariance + np.outer(candidates.by_device[valve], candidates.by_device[valve])
         elif outflows is None or of_fault > of_outflow:
             found.left_out.append(sensor := int(fault_odds.argmax()))
             is_used[sensor] = False
         else:
-            chances = np.exp(outflows.log_odds - logsumexp(outflows.log_odds))
+            chances = np.exp(outflows.log_odds - _total(outflows.log_odds))
             shares = chances * outflows.sizes
             if not found.outflows:
                 found.shows_at_meters = _shows_at_meters(shares, candidates)
@@ -107,7 +106,7 @@ def find_outliers(
 
 
 def _total(log_odds: Floats) -> float:
-    return float(logsumexp(log_odds)) if np.isfinite(log_odds).any() else -np.inf
+    return float(np.logaddexp.reduce(log_odds[log_odds > -np.inf], initial=-np.inf))
 
 
 def _one_valve_explains_all(residuals: Floats, inverse: Floats, candidates: Candidates) -> bool:
@@ -116,17 +115,17 @@ def _one_valve_explains_all(residuals: Floats, inverse: Floats, candidates: Cand
     misfit = residuals @ weighted
     if misfit < _SIGNIFICANT**2 / (1 - _NEARLY_ALL):
         return False
-    precision = np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve)
-    score = candidates.by_valve @ weighted
+    precision = np.einsum("ds,ds->d", candidates.by_device @ inverse, candidates.by_device)
+    score = candidates.by_device @ weighted
     return bool((score**2 > _NEARLY_ALL * misfit * precision + 1e-30).any())
 
 
 def _valve_log_odds(weighted: Floats, inverse: Floats, candidates: Candidates, found: Outliers) -> Floats:
     """Each is as likely to have been reset as a sensor is to be faulty."""
-    score = candidates.by_valve @ weighted
-    precision = np.maximum(np.einsum("ds,ds->d", candidates.by_valve @ inverse, candidates.by_valve), 0.0)
+    score = candidates.by_device @ weighted
+    precision = np.maximum(np.einsum("ds,ds->d", candidates.by_device @ inverse, candidates.by_device), 0.0)
     is_significant = score**2 > _SIGNIFICANT**2 * precision
-    is_significant[found.moved_valves] = False
+    is_significant[found.moved_devices] = False
     return np.where(is_significant, log_bayes_factor(score, precision, 1.0) - np.log(len(weighted)), -np.inf)
 
 

@@ -15,7 +15,7 @@ from models.uncertainty.static_errors import StaticErrors
 _PRESSURE_RATIO = 3.0  # either way: a file's valve may be set to twice the real one, and a metre is 3.3 feet
 _LEAST_PRESSURE = 10.0  # m in the model, for a ratio to mean anything
 _FLOW_RATIO = FACTOR_RANGE[1]  # either way
-_LEAST_FLOW = 0.02  # of the mean demand, likewise
+_LEAST_FLOW = 0.02  # of the mean demand in the model, for a ratio to mean anything
 _REVERSED = (-2.0, -0.5)  # times the model's flow, in a loop, where the real flow may also run the other way
 _NO_OTHER_ROUTE = 0.01  # of a push through the link that its meter sees
 

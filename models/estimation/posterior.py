@@ -39,7 +39,7 @@ class Posterior:
         return causes
 
     def deviations(self, comparison: Comparison) -> Deviations:
-        """Those of the last moment with the same slopes serve again, unless something else differs."""
+        """The last deviations for these slopes serve again, unless the gaps, outflows, meters or doubts differ."""
         gaps = (
             np.count_nonzero(comparison.inverse.diagonal() == 0) * _READINGS_ALIKE // max(len(comparison.is_known), 1)
         )

@@ -1,10 +1,11 @@
 """The steps of one run that bring the engine's solution into agreement with the readings."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Mask
+from models.arrays import Floats, Mask
 from models.driven.boundaries import Boundaries
 from models.errors import InputError
 from models.estimation.change_candidates import Change
@@ -36,7 +37,21 @@ class Reconciler:
     def reconciled(
         self, known: Knowledge, measured: Boundaries, comparison: Comparison, readings: Readings
     ) -> tuple[Comparison, Causes, State]:
-        """Gauss-Newton steps on the demands, until the engine does what the linear model said."""
+        """If the engine fails at one of the steps, the linear model alone makes the correction, with no outflow."""
+        with suppress(InputError):
+            return self._stepped(known, measured, comparison, readings)
+        state = self._model.solved(self._model.with_demands(measured, known.usual_factors))
+        comparison = self.compared(replace(known, is_barred=True), measured, state, readings)
+        return comparison, self._posterior.correction(comparison), state
+
+    def tried(self, known: Knowledge, factors: Floats, measured: Boundaries, readings: Readings) -> Comparison | None:
+        state = self._model.tried(self._model.with_demands(measured, factors))
+        return None if state is None else self.compared(known, measured, state, readings)
+
+    def _stepped(
+        self, known: Knowledge, measured: Boundaries, comparison: Comparison, readings: Readings
+    ) -> tuple[Comparison, Causes, State]:
+        """Takes Gauss-Newton steps on the demands, until the engine does what the linear model said."""
         model = self._model
         if hydrant := possible_hydrant(known, comparison):
             outflows = np.zeros(self._junctions)
@@ -87,9 +102,7 @@ class Reconciler:
         drawn = [model.demand(near, model.with_demands(each, comparison.factors)) for each in (compared, changed)]
         patterned = np.maximum(comparison.patterned, 1e-9)
         factors = comparison.factors + comparison.balance.is_metered * (in_district @ (drawn[0] - drawn[1])) / patterned
-        try:
-            state = model.tried(model.with_demands(changed, factors.clip(*FACTOR_RANGE)))
-        except InputError:
+        if (state := model.tried(model.with_demands(changed, factors.clip(*FACTOR_RANGE)))) is None:
             return None
         pipe = change.shut_pipe
         if pipe is not None and model.is_cut_off(state.solution)[[network.start[pipe], network.end[pipe]]].any():

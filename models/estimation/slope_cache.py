@@ -13,17 +13,17 @@ from models.uncertainty.belief import Belief
 from models.uncertainty.static_errors import StaticErrors
 from models.uncertainty.varying_errors import VaryingErrors
 
-_NEAR_FLOWS = 0.1  # the flows' total change, over their total
+_NEAR_FLOWS = 0.2  # the flows' total change, over their total
 _NEAR_OUTFLOW = 0.01  # of the mean demand, at any one node
 _NEAR_PIPES = 0.03  # mean relative change of the corrections to the pipes
 _MOST_KEPT = 24
-_MOST_ENTRIES = 1_500_000  # links times sensors, over all that are kept: about 60 MB
+_MOST_ENTRIES = 1_000_000  # links times sensors, over all that are kept: about 60 MB
 _MOST_USES = 40  # after which one is made afresh
 
 
 @dataclass(eq=False)
 class ErrorSlopes:
-    """Of the sensors against every error."""
+    """Holds the slopes of the sensors against every error."""
 
     linear: Linearisation
     consumption: Floats  # m³/s by junction that followed the file's pattern

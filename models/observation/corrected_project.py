@@ -120,7 +120,9 @@ class CorrectedProject:
                 if state.solution.warning != UNBALANCED:
                     return state
         self.driven.restart(boundaries.time, cold=True)  # so that the next solution does not start from this one
-        return self._read(boundaries, UNBALANCED)
+        failed = self._read(boundaries, UNBALANCED)
+        head, flow = np.nan_to_num(failed.solution.head), np.nan_to_num(failed.solution.flow)
+        return replace(failed, solution=replace(failed.solution, head=head, flow=flow))
 
     def state(self, boundaries: Boundaries, warning: int) -> State:
         """Reads the solution that the engine has just given with that warning."""

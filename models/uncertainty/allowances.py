@@ -23,13 +23,13 @@ from models.uncertainty.parameters import Parameters
 from models.uncertainty.static_errors import StaticErrors
 
 _PIPE_FRICTION = 0.2  # of a pipe's head loss beside its group's: about 10% of C, or 4% of its bore
-_REGION_FRICTION = 0.1  # the same, shared by a neighbourhood
+_REGION_FRICTION = 0.1  # of head loss, shared by the pipes of a neighbourhood
 _NODE_DEMAND = 0.25  # of a junction's demand
 _REGION_DEMAND = 0.12  # shared by a neighbourhood
 _DISTRICT_DEMAND = 0.1  # shared by a district, which matters where it has no meter
 _POINT_LEAKAGE = 0.05  # of the mean demand: the total of leaks at single places
 _REGION_LEAKAGE = 0.1  # of the mean demand, spread along the pipes of a neighbourhood
-_DISTRICT_LEAKAGE = 0.15  # the same, along those of a district
+_DISTRICT_LEAKAGE = 0.15  # of the mean demand, spread along the pipes of a district
 
 _USUAL_MOMENTS = 6  # over the file's day, at which the fields are reduced to what the sensors see
 _TANK_FILLINGS = (0.1, 0.9)  # in turn, so that level controls run each pump at some of those moments
@@ -118,7 +118,7 @@ def _usual_moments(network: Network, sensors: Sensors) -> list[Linearisation]:
 
 
 def _length_shares(network: Network, is_customer: Mask) -> Floats:
-    """Of all the pipe that meets at customers. Leakage is put only there, since other nodes may be shut off."""
+    """Gives each customer's share of the pipe that meets at customers. Other nodes may be shut off, and get none."""
     ends, lengths = np.concatenate([network.start, network.end]), np.tile(network.length * network.is_pipe, 2)
     at_nodes = np.bincount(ends, lengths, len(network.node_ids))[: len(is_customer)] * is_customer
     return np.asarray(at_nodes / max(at_nodes.sum(), 1e-9), float)

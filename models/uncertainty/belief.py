@@ -43,7 +43,7 @@ class Belief:
         return _scaled_factor(self.information, self.prior_deviations)
 
     def about(self, mean: Floats) -> "Belief":
-        """With the same covariance."""
+        """Gives the same covariance about another mean, which may differ only where the prior is fixed. See `moved`."""
         belief = Belief(mean=mean, information=self.information, prior_deviations=self.prior_deviations)
         belief.__dict__["root"] = self.root
         return belief
@@ -76,14 +76,21 @@ class Belief:
             prior_deviations=np.where(is_kept, self.prior_deviations, prior.prior_deviations),
         )
 
+    def moved(self, step: Floats, prior_deviations: Floats | None = None) -> "Belief":
+        """Makes the readings say `step` more than they did. The prior stays about 0, and holds what they leave open.
+
+        To set the mean instead would credit the readings with holding it against the prior. Once that prior was
+        widened, nothing would balance them, and the mean would leap.
+        """
+        deviations = self.prior_deviations if prior_deviations is None else prior_deviations
+        return Belief.given(self.information, self.score + self.information @ step, deviations)
+
     def jumped(self, index: int, step: float, deviation: float) -> "Belief":
         """After one error has jumped by `step`, which is known within `deviation`."""
-        mean = self.mean.copy()
-        mean[index] += step
+        is_it = np.arange(len(self.mean)) == index
         prior_deviations = self.prior_deviations.copy()
-        prior_deviations[index] = max(prior_deviations[index], abs(mean[index]))
-        variances = np.where(np.arange(len(mean)) == index, deviation**2, 0.0)
-        return Belief(mean=mean, information=self.drifted(variances).information, prior_deviations=prior_deviations)
+        prior_deviations[index] = max(prior_deviations[index], abs(self.mean[index] + step))
+        return self.drifted(deviation**2 * is_it).moved(step * is_it, prior_deviations)
 
 
 def _scaled_factor(information: Floats, deviations: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """Reservoirs, tanks, valves and pumps, each of which may give another head than its file or its tag says."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats, Indexes, Mask
+from models.arrays import Floats, Indexes
 from models.driven.boundaries import Boundaries
 from models.epanet.codes import LinkKind
+from models.hydraulics import Solution
 from models.network import Network
 from models.observation.corrected_project import Causes, Linearisation
 
@@ -20,6 +21,10 @@ _MOST_THROTTLES = 30
 _HEAD_ERROR = 0.008  # m, at a reservoir, tank or pressure valve, where the loggers show a careful survey
 _PUMP_ERROR = 0.03  # of its head
 _THROTTLE_ERROR = 0.3  # of its loss
+
+# Further deviations, while a device's tag has a gap.
+MISSING_HEAD = 2.0  # m
+_MISSING_SHARE = 0.5  # of the head across a pump or throttle
 
 
 @dataclass(frozen=True)
@@ -61,15 +66,46 @@ class Devices:
     def links(self) -> Indexes:
         return np.concatenate([self.pressure_valves, self.pumps_and_throttles])
 
-    def untagged_valves(self, boundaries: Boundaries) -> Mask:
-        """By device: the pressure valves whose setting is not measured."""
-        is_untagged = np.zeros(len(self), bool)
-        for device, link in enumerate(self.pressure_valves.tolist(), start=len(self.nodes)):
-            is_untagged[device] = link not in boundaries.settings
-        return is_untagged
+    @property
+    def head_count(self) -> int:
+        """The number of devices whose error is in metres. They come first."""
+        return len(self.nodes) + len(self.pressure_valves)
 
-    def valve_link(self, device: int) -> int:
-        return int(self.pressure_valves[device - len(self.nodes)])
+    def given_heads(self, boundaries: Boundaries) -> Floats:
+        """Gives each reservoir's head and each pressure valve's setting as `boundaries` have it, and otherwise NaN."""
+        given = [boundaries.heads.get(node, np.nan) for node in self.nodes.tolist()]
+        given += [boundaries.settings.get(link, np.nan) for link in self.pressure_valves.tolist()]
+        return np.array(given + [np.nan] * len(self.pumps_and_throttles), float)
+
+    def solved_heads(self, solution: Solution) -> Floats:
+        """Gives each device's head or setting in a solution."""
+        return np.concatenate([solution.head[self.nodes], solution.setting[self.links]])
+
+    def with_heads(self, boundaries: Boundaries, by_device: Mapping[int, float]) -> Boundaries:
+        """Puts in heads and settings, as `given_heads` would read them."""
+        if not by_device:
+            return boundaries
+        heads, settings = dict(boundaries.heads), dict(boundaries.settings)
+        for device, value in by_device.items():
+            (heads if device < len(self.nodes) else settings)[self.place(device)] = value
+        return replace(boundaries, heads=heads, settings=settings)
+
+    def place(self, device: int) -> int:
+        """Gives the index of the device's node, or of its link."""
+        return int(self.nodes[device] if device < len(self.nodes) else self.links[device - len(self.nodes)])
+
+    def head_changes(self, causes: Causes, linear: Linearisation) -> Floats:
+        """Gives the m by which the first case of `causes` moves each head and each setting that is being held."""
+        changes = np.zeros(len(self))
+        changes[: len(self.nodes)] = causes.fixed_head[:, 0]
+        changes[len(self.nodes) + self._holding(linear)] = causes.setting[:, 0]
+        return changes
+
+    def doubts(self, missing_nodes: Collection[int], missing_links: Collection[int]) -> Floats:
+        """Gives each device the deviation that a gap in its tag adds."""
+        is_missing = [node in missing_nodes for node in self.nodes.tolist()]
+        is_missing += [link in missing_links for link in self.links.tolist()]
+        return np.where(np.arange(len(self)) < self.head_count, MISSING_HEAD, _MISSING_SHARE) * is_missing
 
     def sensitivity(self, linear: Linearisation) -> Floats:
         """A row for each device and a column for each sensor."""

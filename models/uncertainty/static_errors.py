@@ -32,11 +32,20 @@ _METER_ERROR = 0.015  # of the flow
 _DISTRICT_TOTAL = 0.13  # how well the file has a district's mean demand, with its leakage: it comes from the bills
 _FIELD_WEIGHT = 5.0  # the assumed size of a field counts as this many well-determined coefficients
 _LARGEST_FIELD = 4.0  # times that size. Beyond it the field would stand in for a fault, and grow without bound.
-_LARGEST_LINEAR = 20.0  # m, or shares: an offset and the valve above it could otherwise cancel each other without bound
+_LARGEST_HEAD = 10.0  # m of deviation, for an offset or a device's head
+_LARGEST_SHARE = 1.0  # of deviation, for the head across a pump or throttle
+_LARGEST_METER_ERROR = 0.05  # of deviation, as a share of the flow
 _POOL_WEIGHT = 2.0  # loggers that `_OFFSET` counts as, in learning the usual offset
 _PLAIN_ERROR = 3.0  # deviations, by the readings alone
 _LEAST_DETERMINED = 1e-5  # below this, rounding decides what they say
 _TAIL_FREEDOM = 3.0  # of Student's t, for offsets and devices: most are small, and a few are not
+
+# A belief beyond any of these bounds is of no real network.
+_MOST_FIELD = 10 * _LARGEST_FIELD  # for each coefficient
+_MOST_HEAD_ERROR = 30.0  # m at a reservoir, tank or pressure valve
+_MOST_SHARE = 30.0  # times the first deviation, for a pump's head or a throttle's loss
+_MOST_OFFSET = 50.0  # m
+_MOST_METER_ERROR = 1.0  # of the flow
 
 
 class Parts(NamedTuple):
@@ -91,7 +100,7 @@ class StaticErrors:
 
     @cached_property
     def district_means(self) -> Floats:
-        """Of the file's demand."""
+        """Each district's mean demand in the file, in m³/s."""
         return np.asarray(self.in_district @ self.mean_demand, float)
 
     @cached_property
@@ -117,6 +126,15 @@ class StaticErrors:
         served = self.served_districts
         rows = totals[served] / (_DISTRICT_TOTAL * self.district_means[served, None])
         return Belief(mean=np.zeros(len(self)), information=rows.T @ rows, prior_deviations=self.first_deviations)
+
+    def is_within_bounds(self, errors: Floats) -> bool:
+        """Tells whether a real network and its sensors could be that far from the file."""
+        parts, is_in_metres = self.parts, np.arange(len(self.devices)) < self.devices.head_count
+        bounds = np.full(len(self), _MOST_FIELD)
+        bounds[parts.parameters] = np.inf  # they level off at their own bounds
+        bounds[parts.devices] = np.where(is_in_metres, _MOST_HEAD_ERROR, _MOST_SHARE * self.devices.deviations)
+        bounds[parts.sensors] = np.where(self.sensors.is_head, _MOST_OFFSET, _MOST_METER_ERROR)
+        return bool((np.abs(errors) <= bounds).all())
 
     def corrections(self, errors: Floats) -> Corrections:
         parts, values = self.parts, self.parameters.values(errors[self.parts.parameters])
@@ -147,7 +165,7 @@ class StaticErrors:
         return jacobian.T
 
     def sensor_slopes(self, modelled: Floats) -> Floats:
-        """Of each sensor's reading against its own error."""
+        """Gives the slope of each sensor's reading against its own error."""
         is_meter = (self.sensors.kinds != SensorKind.STORAGE) & np.isfinite(modelled)
         return np.where(self.sensors.is_head, 1.0, np.where(is_meter, modelled, 0.0))
 
@@ -174,7 +192,7 @@ class StaticErrors:
         return causes
 
     def unseen_draws(self, deviations: Floats) -> list[Floats]:
-        """Of the three fields, each as large as its seen part has turned out to be."""
+        """Gives random cases of the three fields' unseen parts, each as large as its seen part has turned out."""
         fields = zip((self.friction, self.demand, self.leakage), self.parts[1:4], strict=True)
         return [field.unseen * (deviations[part].mean() if field.basis.size else 1.0) for field, part in fields]
 
@@ -193,7 +211,7 @@ class StaticErrors:
         loggers = parts.sensors.start + np.flatnonzero(self.sensors.is_head)
         usual[loggers] = usual_offset = _usual_offset(errors[loggers], determined[loggers])
         # Where the loggers' elevations are rough, so are those of the valves and reservoirs.
-        heads = parts.devices.start + np.arange(len(self.devices.nodes) + len(self.devices.pressure_valves))
+        heads = parts.devices.start + np.arange(self.devices.head_count)
         usual[heads] = np.maximum(usual[heads], _ROUGH_DEVICES * (usual_offset - _CAREFUL_SURVEY))
         tailed = self.linear_part
         spread = _TAIL_FREEDOM * usual[tailed] ** 2 + errors[tailed] ** 2
@@ -202,7 +220,12 @@ class StaticErrors:
         is_plain = errors**2 > _PLAIN_ERROR**2 * variances * determined
         by_readings = np.where(is_plain & (determined > _LEAST_DETERMINED), errors / determined.clip(min=1e-9), 0.0)
         adapted[tailed] = np.maximum(adapted[tailed], np.abs(by_readings[tailed]) / 2)
-        adapted[tailed] = np.minimum(adapted[tailed], _LARGEST_LINEAR)
+        # A meter's error and its district's demand cancel, as do a valve's and the offsets behind it. Only the prior
+        # bounds such a pair, so the readings may widen it only so far.
+        largest = np.full(len(self), _LARGEST_SHARE)
+        largest[heads] = largest[loggers] = _LARGEST_HEAD
+        largest[parts.sensors.start + np.flatnonzero(~self.sensors.is_head)] = _LARGEST_METER_ERROR
+        adapted[tailed] = np.minimum(adapted[tailed], largest[tailed])
         return adapted
 
     def _by_parameter(self, unknown: Unknown, linear: Linearisation, by_share: Floats) -> Floats:

@@ -102,15 +102,16 @@ class VaryingErrors:
         self.device_deviations = np.maximum(_DEVICE * errors.devices.deviations, _LEAST_DEVICE)
         self.by_device_error = errors.devices.sensitivity(linear)[:, :count]
 
-    def covariances(self, balance: Balance, noise: Floats, stated: Floats) -> Covariances:
+    def covariances(self, balance: Balance, noise: Floats, stated: Floats, device_doubts: Floats) -> Covariances:
         """What the meters have settled is given a wide variance, which leaves it to them."""
         metered = balance.by_factor[: len(noise)] @ balance.metered_root
+        doubted = self.by_device_error.T * device_doubts
         return Covariances(
             of_kinds=self._of_kinds,
             by_device=self.device_deviations[:, None] * self.by_device_error,
             noise=noise,
             stated=stated,
-            fixed=metered @ metered.T,
+            fixed=metered @ metered.T + doubted @ doubted.T,
         )
 
     def add_to(self, causes: Causes, sizes: list[Floats]) -> None:

@@ -17,6 +17,7 @@ from service.plots import check_plot
 
 if TYPE_CHECKING:
     from models.calibration.calibrate import Calibration
+    from models.calibration.fit import Options
     from models.network import Network
     from models.readings import Reading
     from models.uncertainty.parameters import Parameters
@@ -66,13 +67,16 @@ def command(
     model = read_network(network, table_options.encoding, warn=warn)
     saved = HydraulicFitFile.read(use_fit) if use_fit else None
     measured = read_readings(readings, model, table_options, plant_names=plant_names(station), warn=warn)
+    left_out = None
     if saved and use_fit:
         with _blaming(network, readings):
             found = _score(model, saved, use_fit, measured)
     else:
         parameters = _parameters(model, network, unknowns, grouping, table_options.encoding)
+        options = Options(objective=objective, method=method, alpha=alpha)
         with _blaming(network, readings), progress("Calibrating") as show:
-            found = calibrate(parameters, measured, Options(objective=objective, method=method, alpha=alpha), show)
+            found = calibrate(parameters, measured, options, show)
+        left_out = _tried_on_left_out(parameters, found, options) if out else None
     warnings = found.warnings + (write_network(out, found.network, network, table_options.encoding) if out else [])
     report = calibration_report(found.estimates, found.residuals, found.districts, found.logger_site, warnings)
     if saved:
@@ -89,9 +93,9 @@ def command(
         warn(warning)
     if as_json:
         document = report.model_dump(mode="json", exclude={"parameters": {"__all__": {"in_use"}}})
-        print_json(document | {"pressure_error_of_file_m": found.error_of_network})
+        print_json(document | {"pressure_error_of_file_m": found.error_of_network, "left_out_error_m": left_out})
     else:
-        print_report(report, found.error_of_network)
+        print_report(report, found.error_of_network, left_out)
 
 
 @contextmanager
@@ -116,6 +120,23 @@ def _parameters(
         return Parameters(model, unknowns, groups)
     except InputError as error:
         raise error.located(path) from None
+
+
+def _tried_on_left_out(parameters: "Parameters", found: "Calibration", options: "Options") -> dict[str, float] | None:
+    """Adds a warning to `found` if the file that is to be written is worse there, or could not be tried."""
+    from models.calibration.calibrate import left_out_errors
+
+    try:
+        with progress("Trying the file on loggers left out") as show:
+            errors = left_out_errors(parameters, found, options, show)
+    except InputError as error:
+        found.warnings.append(f"The calibrated file could not be tried on loggers left out of the fit: {error}")
+        return None
+    if errors is None:
+        return None
+    if warning := errors.warning():
+        found.warnings.append(warning)
+    return dict(zip(("original", "calibrated"), errors.means, strict=True))
 
 
 def _score(model: "Network", saved: "HydraulicFitFile", path: Path, readings: list["Reading"]) -> "Calibration":

@@ -8,7 +8,7 @@ _MOST_ROWS = 40
 _LITRES = 1000  # in a m³
 
 
-def print_report(report: CalibrationReport, error_of_network: float | None) -> None:
+def print_report(report: CalibrationReport, error_of_network: float | None, left_out: dict[str, float] | None) -> None:
     parameters = sorted(report.parameters, key=lambda it: not it.determined)[:_MOST_ROWS]
     if parameters:
         headings = "unknown", "group", "members", "in the file", "estimate", "95% interval", ""
@@ -28,6 +28,9 @@ def print_report(report: CalibrationReport, error_of_network: float | None) -> N
         say(f"\nPressure error: {report.pressure_error_before_m:.3g} m before, {report.pressure_error_m:.3g} m after.")
     if error_of_network is not None and error_of_network != report.pressure_error_m:
         say(f"The calibrated file holds only the parameters, and by itself is {error_of_network:.3g} m off.")
+    if left_out is not None:
+        errors = f"{left_out['calibrated']:.3g} m off on average, and the original {left_out['original']:.3g} m"
+        say(f"At loggers left out of the fit, the calibrated file is {errors}.")
     _print_advice(report)
 
 

@@ -118,7 +118,11 @@ class HydraulicState(Document):
     shut_pipe: str | None = None
     """The likeliest pipe, while the pressures show plainly that a main is shut."""
     missing_tags: list[str]
-    """Boundaries that had no recent sample, so that earlier values or the file's stood in."""
+    """Boundaries that had no recent sample, or a false one, so that earlier values or the file's stood in."""
+    false_tags: list[str] = []
+    """Boundaries that the other readings contradict."""
+    disputed_node: str | None = None
+    """Where the estimate was furthest out, while the plain check refuses it and the pressures are the plain ones."""
     warnings: list[str]
     warning_codes: list[str] = []
     """A stable name for each of `warnings`."""

@@ -26,6 +26,7 @@ class ModelStatus:
     lowest: LowestPressure | None = None
     quality: QualitySummary | None = None
     suspect_sensors: tuple[str, ...] = ()
+    disputed_node: str | None = None
     leaks: LeakReport | None = None  # kept when stale, since a leak runs on while the model does not
 
 
@@ -43,7 +44,8 @@ def model_status(results: LatestResults, problem: str | None = None) -> ModelSta
         leaks=leaks.document if leaks else None,
         lowest=None if state.missing_tags else state.lowest,
         quality=quality.document if quality and quality.computed_at >= hydraulics.computed_at else None,
-        suspect_sensors=tuple(dict.fromkeys([*suspects, *state.named_sensors])),
+        suspect_sensors=tuple(dict.fromkeys([*suspects, *state.named_sensors, *state.false_tags])),
+        disputed_node=state.disputed_node,
     )
 
 

@@ -68,7 +68,8 @@ class Runner:
         self.model: LiveModel | None = None
         self._stages: list[Stage] = []
         self._unrestored: list[Stage] = []
-        self._failures = SensorFailures()
+        self._failures = SensorFailures("sensor_failures")
+        self._doubts = SensorFailures("doubted_boundaries")
         self._instruments: Instruments | None = None
         self._signature: object = ()
         self._refusal: InputError | None = None
@@ -116,9 +117,11 @@ class Runner:
         """A disk that fails has its own alarm. The failures are then kept in memory, and stored at a later run."""
         with suppress(StorageError):
             self._failures.restore(context.store.state)
+            self._doubts.restore(context.store.state)
         self._failures.note(context.now, failed_tags)
         with suppress(StorageError):
             self._failures.save(context.store.state)
+            self._doubts.save(context.store.state)
 
     def _restore(self, stage: Stage, context: Context) -> None:
         """A stage that cannot read its state now must not run, since it would save an empty one over it."""
@@ -199,7 +202,7 @@ class Runner:
 
     def _adopt(self, text: str) -> None:
         model, stages = prepare(self._config, self._settings, text, self._kinds)
-        self._instruments = Instruments(self._settings, model.original, self._failures)
+        self._instruments = Instruments(self._settings, model.original, self._failures, self._doubts)
         self.close()
         self.model, self._stages, self._unrestored = model, stages, list(stages)
         self._unfinished_since = None

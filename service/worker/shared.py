@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
 
 from models.arrays import Floats
 from models.driven.boundaries import Boundaries
@@ -11,6 +14,7 @@ from models.estimation.estimate import StateEstimate
 from models.estimation.sensor_watch import Shift
 from models.network import Network
 from models.uncertainty.belief import Belief
+from models.uncertainty.parameters import Parameters
 from models.uncertainty.sample_ages import Drifts
 from models.uncertainty.varying_errors import Variances
 from service.results.hydraulics import SensorCondition
@@ -28,6 +32,8 @@ class Estimate:
     drifts: Drifts
     shifts: tuple[Shift, ...] = ()  # of the loggers' zeros, found at this run
     is_inflow_sound: bool = True  # false if the estimate has done without what the inflow's meters read
+    suspects: frozenset[int] = frozenset()  # sensors that have disagreed with the others for hours
+    disputed_node: int | None = None  # if the plain check has refused the estimate: where it was furthest out
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,17 @@ class Calibrated:
     """The calibration stage writes it."""
 
     time: float
-    network: Network  # has the adopted calibration, and the file's ids and order
-    adopted: Floats | None = None  # the parameters behind `network`
+    parameters: Parameters
+    adopted: Floats | None = None  # the values of those parameters
     belief: Belief | None = None  # about the static errors
     sensor_conditions: Mapping[int, SensorCondition] = field(default_factory=dict)  # of those that are not sound
+
+    @property
+    def network(self) -> Network:
+        """The file with the adopted calibration. Writing it is slow, so that is left until a stage needs it."""
+        if self.adopted is None or not self.adopted.any():
+            return self.parameters.network
+        return _applied(self.parameters, self.adopted.tobytes())
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,11 @@ class KnownFaults:
     leak_flows: Mapping[int, float] = field(default_factory=dict)  # m³/s by junction
     link_states: Mapping[int, bool] = field(default_factory=dict)  # by link that differs from the file: true for open
     onsets: Mapping[int, float] = field(default_factory=dict)  # by id: when each that came at once began
+
+
+@lru_cache(1)
+def _applied(parameters: Parameters, values: bytes) -> Network:
+    return parameters.applied(np.frombuffer(values))
 
 
 Record = Estimate | Calibrated | KnownFaults

@@ -42,7 +42,7 @@ class LiveModel:
 
     @property
     def calibrated(self) -> Calibrated:
-        return cast(Calibrated, self._records.get(Calibrated) or Calibrated(-math.inf, self.original))
+        return cast(Calibrated, self._records.get(Calibrated) or Calibrated(-math.inf, self.parameters))
 
     @property
     def faults(self) -> KnownFaults:

@@ -48,7 +48,7 @@ def truth(seconds):
     return values
 
 
-def measured(seconds):
-    random, values = np.random.default_rng(0), truth(seconds)
+def measured(seconds, seed=0):
+    random, values = np.random.default_rng(seed), truth(seconds)
     flows = {tag: values[tag] * random.normal(1, 0.005, len(seconds)) for tag in ("inflow", "meter")}
     return flows | {tag: values[tag] + random.normal(0, 0.02, len(seconds)) for tag in ("outlet", *LOGGERS)}

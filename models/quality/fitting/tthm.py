@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from models.arrays import Floats, Indexes, Mask
 from models.quality.fitting.accuracy import FitAccuracy
@@ -92,6 +91,8 @@ class _ExposureFit:
         def residuals(parameters: Floats) -> Floats:
             errors = (self.predict(_decode(parameters)) - self._samples.values) / self._sigmas
             return np.concatenate([errors[kept], (parameters - self._prior) / _SPREADS])
+
+        from scipy.optimize import least_squares  # it takes 20 MB, and most stations never fit TTHM
 
         start = np.clip(self._start, *_BOUNDS)
         result = least_squares(residuals, start, bounds=_BOUNDS, x_scale=_SPREADS, loss="soft_l1", f_scale=2.0)

@@ -14,6 +14,15 @@ ALARMS = (
         station_wide=True,
     ),
     Definition(
+        code="model_doubted",
+        priority=Priority.LOW,
+        happened="The model's pressure at {part} failed its plain check. Rough values stand in for it.",
+        action="Check the sensors and the network file near there. Modelled end points do without the model meanwhile.",
+        on_delay=15 * MINUTE,
+        off_delay=60 * MINUTE,
+        station_wide=True,
+    ),
+    Definition(
         code="unwatched_low_pressure",
         priority=Priority.LOW,
         happened="The model puts {part}, with no sensor, at {amount}: under every target.",

@@ -22,6 +22,8 @@ def conditions_under(config: Config, targets: Sequence[float], model: ModelStatu
     """`targets` are the present ones of every zone's end points."""
     if model.problem:
         yield Condition("model_failed", "model", {"reason": model.problem})
+    if model.disputed_node:
+        yield Condition("model_doubted", "model", {"part": model.disputed_node})
     if model.suspect_sensors:
         yield Condition("sensor_suspect", "model", {"part": name_some(model.suspect_sensors)})
     if (lowest := model.lowest) and not lowest.has_sensor and targets:

@@ -86,6 +86,8 @@ def load(state: State, errors: StaticErrors) -> SavedState | None:
 def _decoded(errors: StaticErrors, places: list[int], value: object) -> SavedState:
     stored = _StoredCalibration.model_validate(value)
     whole = _whole_belief(stored.errors, errors) if stored.errors else None
+    if whole is not None and not errors.is_within_bounds(whole.mean):
+        whole = None  # release 0.2.0 could save a belief that had run away
     return SavedState(
         belief=whole or _belief_of_parameters(stored, errors, places),
         in_use=stored.in_use[places],

@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import Floats, Indexes
 from models.clock import DAY, WEEK
 from models.errors import InputError
-from models.estimation.sensor_watch import Shift
+from models.estimation.sensor_watch import SUSPECT_SPAN, Shift
 from models.uncertainty.belief import Belief
 from service.events import Event, Severity
 from service.results.calibration import (
@@ -24,6 +24,7 @@ from service.results.calibration import (
 )
 from service.results.hydraulics import SensorCondition
 from service.worker.calibration import saved_state
+from service.worker.calibration.checkpoints import Checkpoints
 from service.worker.calibration.same_hour import identify_stored
 from service.worker.calibration.saved_state import SavedState
 from service.worker.calibration.update import Update, Updater, drift_variances
@@ -33,13 +34,15 @@ from service.worker.stage import Context, LiveModel, Stage
 from service.worker.unknowns import is_calibrated
 
 # An hour's readings add little to a week's, so calibrations grow further apart as they go on.
-_WAIT_SHARE = 1 / 6  # of the time since learning began
+_WAIT_SHARE = 1 / 3  # of the time since learning began
 _LONGEST_WAIT = 12 * 3600.0  # s
 _FIRST_MOMENTS = 24  # in one calibration, for the first day
 _LATER_MOMENTS = 12
 _LARGE_NETWORK = 500  # nodes; its first run is long enough with loading the file
 _SHIFT_SHOWN = WEEK  # s for which a logger that has shifted is named
 _LEAST_SHIFT_DEVIATION = 0.1  # m
+_UNSETTLED_LEAK = 2.0 * DAY  # s from a burst's start, in which its place and size are too rough to fit pipes beside
+_LONGEST_DISPUTE = 3 * 3600.0  # s
 
 _STATES = {
     CalibrationState.OFF: (
@@ -73,6 +76,12 @@ class CalibrationStage(Stage):
         self._fitted_at = -math.inf
         self._noted_at = -math.inf  # the time of the last estimate that was seen
         self._new_shifts: list[Shift] = []
+        self._checkpoints = Checkpoints()
+        self._onsets: set[tuple[object, float]] | None = None  # of every fault that has been heard of
+        self._suspects: frozenset[int] = frozenset()
+        self._false_since = math.inf  # the time from which what has been learned is to be taken back
+        self._disputed_since = math.inf  # the time from which the plain check has refused every estimate
+        self._restarted_for = math.nan  # the last such time for which all was learned afresh
         self._leaks: frozenset[int] = frozenset()  # at the last calibration
 
     def restore(self, context: Context) -> None:
@@ -88,12 +97,18 @@ class CalibrationStage(Stage):
             self._window.note_run(estimate)
             self._new_shifts += estimate.shifts
         is_recent = 0 <= context.now - self._published_at < self.model.settings.calibration.interval
-        return bool(self._new_shifts) or not is_recent
+        self._false_since = min(self._false_since, self._new_onset(context))
+        is_disputed = estimate is not None and estimate.disputed_node is not None
+        self._disputed_since = min(self._disputed_since, context.now) if is_disputed else math.inf
+        return bool(self._new_shifts) or self._false_since < math.inf or is_disputed or not is_recent
 
     def run(self, context: Context) -> None:
         if self._skips_first_run:
             self._skips_first_run, context.more = False, self._is_on
             return
+        if self._is_on:
+            self._take_back(context)
+        self._false_since = math.inf
         while self._new_shifts:
             self._take_up_shift(context, self._new_shifts.pop(0))
         is_waiting = self._is_on and self._is_fit_due(context.now) and not self._calibrate(context)
@@ -132,6 +147,39 @@ class CalibrationStage(Stage):
         mean = np.concatenate([parameters, np.zeros(len(errors) - len(parameters))])
         return errors.prior().about(mean)
 
+    # Taking back
+
+    def _new_onset(self, context: Context) -> float:
+        """Gives the earliest start of the faults that have come to light since the last run, or infinity."""
+        model, now = self.model, context.now
+        bursts: set[tuple[object, float]] = set(model.faults.onsets.items())
+        onsets = bursts | context.history.fault_onsets(model.measurements.all_tags)
+        known, self._onsets = self._onsets, onsets
+        for _, start in bursts - (known or set()):
+            self._window.exclude(start, start + _UNSETTLED_LEAK)
+        starts = [start for _, start in onsets - known] if known is not None else []
+        if model.estimate is not None:
+            suspects, self._suspects = self._suspects, model.estimate.suspects
+            starts += [now - SUSPECT_SPAN] if self._suspects - suspects else []
+        return min(starts, default=math.inf)
+
+    def _take_back(self, context: Context) -> None:
+        """A refused estimate first undoes the last day's fits. If that does not mend it, all is learned afresh."""
+        saved, now = self._state(), context.now
+        since = min(self._false_since, now - DAY if self._disputed_since == now else math.inf)
+        is_lasting = now - self._disputed_since >= _LONGEST_DISPUTE and self._restarted_for != self._disputed_since
+        if is_lasting and not saved.summary.held:
+            self._restarted_for = self._disputed_since
+            self._checkpoints.clear()
+            self._keep(
+                context,
+                self._afresh(0 * saved.in_use, _in_state(CalibrationSummary(state=""), CalibrationState.WAITING), now),
+            )
+        elif since <= saved.used_until and (earlier := self._checkpoints.back_to(since)):
+            self._fitted_at = -math.inf
+            kept = {"held": saved.summary.held, "shifts": saved.summary.shifts}
+            self._keep(context, replace(earlier, summary=earlier.summary.model_copy(update=kept)))
+
     # Calibrating
 
     def _is_fit_due(self, now: float) -> bool:
@@ -163,6 +211,13 @@ class CalibrationStage(Stage):
         update = self._updater.update(
             evidence, known, saved.belief, variances, saved.in_use, may_adopt=not saved.summary.held
         )
+        if not update.is_sound:
+            code = CalibrationState.HELD if saved.summary.held else CalibrationState.NOT_ADOPTED
+            summary = _in_state(saved.summary, code, last_trial=update.trial)
+            belief = saved.belief if is_first_day else known  # only time has passed
+            self._keep(context, SavedState(belief, saved.in_use, float(times[-1]), learning_since, summary))
+            return True
+        self._checkpoints.add(saved)
         in_use = update.belief.mean[errors.parts.parameters] if update.trial.adopted else saved.in_use
         updated = SavedState(
             belief=update.belief,
@@ -203,7 +258,9 @@ class CalibrationStage(Stage):
         index = errors.parts.sensors.start + shift.sensor
         # While a rollback is held, the shift is measured from an offset that is not the learned one.
         step = shift.size + (self.model.calibrated.belief or saved.belief).mean[index] - saved.belief.mean[index]
-        belief = saved.belief.jumped(index, step, max(shift.deviation, _LEAST_SHIFT_DEVIATION))
+        deviation = max(shift.deviation, _LEAST_SHIFT_DEVIATION)
+        belief = saved.belief.jumped(index, step, deviation)
+        self._checkpoints.revise(lambda it: replace(it, belief=it.belief.jumped(index, step, deviation)))
         summary = saved.summary
         if shift.was_sound:
             name = errors.sensors.items[shift.sensor].id(self.model.original)
@@ -224,6 +281,7 @@ class CalibrationStage(Stage):
                 problem = "that calibration was of another network file, or of other groups"
                 raise InputError(problem, cure="Choose a later one.", reason="calibration_outdated")
             estimate = np.array(adoption.estimate)[places]
+        self._checkpoints.clear()
         summary = _in_state(CalibrationSummary(state=""), CalibrationState.HELD, in_use=number, held=True)
         self._keep(context, self._afresh(estimate, summary, used_until=context.now))
         return True
@@ -232,12 +290,9 @@ class CalibrationStage(Stage):
 
     def _take_up(self, now: float, saved: SavedState) -> None:
         """While a rollback is held, the state estimate too does without what has been learned since."""
-        self._saved, before = saved, self.model.calibrated
-        network = before.network
-        if before.adopted is None or not np.array_equal(before.adopted, saved.in_use):
-            network = self._parameters.applied(saved.in_use) if saved.in_use.any() else self.model.original
+        self._saved = saved
         belief = self._with_offsets_only(saved) if saved.summary.held else saved.belief
-        self.share(Calibrated(now, network, saved.in_use, belief, self._sensor_conditions(saved.summary)))
+        self.share(Calibrated(now, self._parameters, saved.in_use, belief, self._sensor_conditions(saved.summary)))
 
     def _sensor_conditions(self, summary: CalibrationSummary) -> dict[int, SensorCondition]:
         sensors = enumerate(self.model.errors.sensors.items)

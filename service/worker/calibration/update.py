@@ -20,7 +20,10 @@ from service.results.calibration import CalibrationReport, Trial
 
 _ACCURACY = 1e-4  # of the engine
 _HELD_BACK = 4  # the newest quarter of the moments
+_LINEARISATIONS = 4  # in one fit; the next fit goes on from where it stops
+_LARGE_NETWORK = 1000  # junctions, beyond which a fit has two linearisations
 _BETTER = 0.98  # of the error of the calibration in use
+_WORSE = 1.5  # times the error of the belief before, beyond which a fit has failed its trial
 _DIFFERENT = 1.0  # deviations that some parameter must have moved, for an adoption to mean anything
 _LEAST_LOGGER_NOISE = 0.01  # m; no station's sensors and model agree better
 _LEAST_METER_NOISE = 0.005  # of the mean demand
@@ -37,9 +40,9 @@ _SENSOR_DRIFT = 0.01
 @dataclass(frozen=True)
 class Update:
     belief: Belief
+    is_sound: bool  # if not, nothing may be learned from it
     trial: Trial
     report: CalibrationReport
-    suspects: frozenset[int]
     fitted_moments: int
 
 
@@ -79,28 +82,32 @@ class Updater:
         fitted, held_back = evidence.rows(rows[:kept]), evidence.rows(rows[kept:])
         search = JointSearch(self._forward, Options(), earlier, variances)
         search.start_near(latest)
-        found = search.run(fitted)
-        trial = self._trial(held_back, found, in_use, may_adopt=may_adopt)
+        found = search.run(fitted, 2 if len(self._errors.mean_demand) > _LARGE_NETWORK else _LINEARISATIONS)
+        trial, error_before = self._trial(held_back, found, in_use, latest.mean)
+        is_no_worse = trial.error_of_candidate <= _WORSE * max(error_before, 1.0)
+        is_sound = is_no_worse and self._errors.is_within_bounds(search.belief.mean)
+        trial = trial.model_copy(update={"adopted": trial.adopted and is_sound and may_adopt})
         adopted = found.estimate[self._errors.parts.parameters] if trial.adopted else in_use
         report = self._report(fitted, found, adopted)
-        return Update(belief=search.belief, trial=trial, report=report, suspects=found.suspects, fitted_moments=kept)
+        return Update(search.belief, is_sound, trial, report, fitted_moments=kept)
 
-    def _trial(self, held_back: Observations, found: Fit, in_use: Floats, *, may_adopt: bool) -> Trial:
-        """The two differ in their parameters alone."""
+    def _trial(self, held_back: Observations, found: Fit, in_use: Floats, before: Floats) -> tuple[Trial, float]:
+        """The trial's two models differ in their parameters alone. It comes with the error of the belief `before`."""
         errors, part = self._errors, self._errors.parts.parameters
         outcome, tangent = self._forward.settle(found.estimate, held_back)
         with_old = np.concatenate([in_use, found.estimate[part.stop :]])
         old = self._residuals(with_old, held_back, outcome, tangent)
         new = tangent.balanced(found.estimate, held_back, outcome)[1]
+        earlier = self._residuals(before, held_back, outcome, tangent)
         counts = np.maximum(np.isfinite(found.residuals).sum(axis=0), 1)
         least = np.where(errors.sensors.is_head, _LEAST_LOGGER_NOISE, _LEAST_METER_NOISE * errors.total_demand)
         noise = np.maximum(np.sqrt(np.nansum(found.residuals**2, axis=0) / counts), least)
-        is_counted = np.isfinite(old + new) & (errors.sensors.kinds <= SensorKind.FLOW)
+        is_counted = np.isfinite(old + new + earlier) & (errors.sensors.kinds <= SensorKind.FLOW)
         is_counted[:, list(found.suspects)] = False
-        old_error, new_error = (_root_mean_square((each / noise)[is_counted]) for each in (old, new))
+        old_error, new_error, error_before = (_root_mean_square((it / noise)[is_counted]) for it in (old, new, earlier))
         is_different = (np.abs(found.estimate[part] - in_use) > _DIFFERENT * found.deviations[part]).any()
-        is_adopted = may_adopt and bool(is_different) and new_error < _BETTER * old_error
-        return Trial(adopted=is_adopted, error_in_use=old_error, error_of_candidate=new_error)
+        is_adopted = bool(is_different) and new_error < _BETTER * old_error
+        return Trial(adopted=is_adopted, error_in_use=old_error, error_of_candidate=new_error), error_before
 
     def _report(self, evidence: Observations, found: Fit, in_use: Floats) -> CalibrationReport:
         errors = self._errors

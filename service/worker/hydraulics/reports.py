@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Mask
 from models.calibration.diagnostics import COVERAGE
 from models.epanet.codes import LinkKind, NodeKind
 from models.errors import name_some
@@ -26,6 +26,7 @@ from service.results.hydraulics import (
     UnexpectedOutflow,
 )
 from service.worker.inputs.measurements import Measured
+from service.worker.shared import Estimate
 from service.worker.stage import Context, LiveModel
 
 _MOST_MISFIT = 2.0  # m
@@ -65,14 +66,25 @@ class StateReports:
         ]
 
     def state(
-        self, context: Context, measured: Measured, estimate: StateEstimate, belief: Belief, suspects: Collection[int]
+        self,
+        context: Context,
+        measured: Measured,
+        shared: Estimate,
+        belief: Belief,
+        false_tags: list[str],
+        is_unfit: Mask,
     ) -> HydraulicState:
-        network, pressure = self._network, estimate.pressure
+        network, estimate, pressure = self._network, shared.state, shared.state.pressure
         lowest = self._lowest(np.where(estimate.is_customer, pressure, np.nan))
         misfit = self._misfit(estimate)
-        missing = measured.missing_tags
-        warnings = [*self._impossible_values(context), *self._warnings(estimate, missing, misfit, lowest)]
-        is_unfounded = estimate.is_cut_off | _lacks_inflow(estimate)  # no zone may be controlled by it
+        missing = list(dict.fromkeys([*measured.missing_tags, *false_tags]))
+        disputed = None if shared.disputed_node is None else network.node_ids[shared.disputed_node]
+        warnings = [
+            *_doubts(disputed, false_tags),
+            *self._impossible_values(context),
+            *self._warnings(estimate, [tag for tag in missing if tag not in false_tags], misfit, lowest),
+        ]
+        is_unfounded = estimate.is_cut_off | _lacks_inflow(estimate) | is_unfit  # no zone may be controlled by it
         end_points = {node: index for node, index in self._end_points.items() if not is_unfounded[index]}
         return HydraulicState(
             **({name: [] for name in _COLUMNS} if context.is_replay else self._columns(estimate)),
@@ -82,13 +94,15 @@ class StateReports:
             end_points={node: float(pressure[index]) for node, index in end_points.items()},
             end_point_deviations={node: float(estimate.deviation[index]) for node, index in end_points.items()},
             districts=self._districts(estimate),
-            sensors=self._sensors(context, estimate, belief, suspects),
+            sensors=self._sensors(context, estimate, belief, shared.suspects),
             outflows=[
                 UnexpectedOutflow(node=network.node_ids[it.node], flow_m3_s=round(it.flow, _FLOW_DECIMALS))
                 for it in estimate.outflows
             ],
             shut_pipe=None if estimate.change.shut_pipe is None else network.link_ids[estimate.change.shut_pipe],
             missing_tags=missing,
+            false_tags=false_tags,
+            disputed_node=disputed,
             warnings=[text for _, text in warnings],
             warning_codes=[code for code, _ in warnings],
         )
@@ -146,10 +160,12 @@ class StateReports:
         for outflow in estimate.outflows:
             place = network.node_ids[outflow.node]
             yield "outflow", f"About {outflow.flow * 1000:.3g} L/s more than usual is being drawn at or near {place}."
-        for link, change in estimate.moved_valves.items():
+        devices = self._model.errors.devices
+        for device, change in estimate.moved_devices.items():
             held = f"{abs(change):.1f} m {'more' if change > 0 else 'less'}"
-            valve = network.link_ids[link]
-            yield "valve_setting", f"The pressures are as if {valve} held {held} than the file says. So does the model."
+            name = (network.node_ids if device < len(devices.nodes) else network.link_ids)[devices.place(device)]
+            source = "its tag" if name in self._model.settings.valves | self._model.settings.heads else "the file"
+            yield "valve_setting", f"The pressures are as if {name} held {held} than {source} says. So does the model."
         if estimate.change.shut_pipe is not None:
             pipe = network.link_ids[estimate.change.shut_pipe]
             yield "shut_pipe", f"The pressures are as if {pipe}, or a pipe near it, were shut. The model has it shut."
@@ -238,6 +254,18 @@ class StateReports:
             for index, sensor in enumerate(sensors.items)
             if sensor.kind <= SensorKind.FLOW
         ]
+
+
+def _doubts(disputed: str | None, false_tags: list[str]) -> Iterator[tuple[str, str]]:
+    if disputed is not None:
+        problem = f"The estimate at {disputed} was far from what the file and the loggers plainly give"
+        yield "plain_estimate", f"{problem}. Plain pressures with wide deviations stand in for it."
+    if false_tags:
+        problem = f"The other readings contradict {name_some(false_tags)}"
+        yield (
+            "false_boundary",
+            f"{problem}, so the model takes the value from them. Check the transmitter and its unit.",
+        )
 
 
 def _lacks_inflow(estimate: StateEstimate) -> bool:

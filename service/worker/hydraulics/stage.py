@@ -14,6 +14,7 @@ from models.observation.sensors import SensorKind
 from models.uncertainty.choices import Unknown
 from models.uncertainty.sample_ages import Drifts
 from service.results.hydraulics import CalibratedNetwork, HydraulicState
+from service.worker.hydraulics.plain_check import PlainCheck
 from service.worker.hydraulics.reports import StateReports, layout
 from service.worker.inputs.gaps import Gaps
 from service.worker.inputs.measurements import Measured
@@ -55,7 +56,7 @@ class HydraulicsStage(Stage):
 
     def close(self) -> None:
         if self._running is not None:
-            self._running.estimator.close()
+            self._running.close()
 
 
 class _Running:
@@ -65,6 +66,8 @@ class _Running:
         self.estimator = Estimator(model.errors)
         self._model = model
         self._watch = SensorWatch()
+        self._check = PlainCheck(model.errors)
+        self._head_tags = _head_tags(model)
         self._reports = StateReports(model, end_points)
         self._drifts = Drifts.unknown(model.errors.sensors)
         self._last: Measured | None = None
@@ -75,29 +78,42 @@ class _Running:
         if (belief := model.calibrated.belief) is not None and belief is not estimator.belief:
             estimator.use(belief)
         measured = model.measurements.at(context.history, now, Gaps.BRIDGE)
+        doubted = {device: context.history.doubted_value(tag) for device, tag in self._head_tags.items()}
         readings = Readings(
             values=measured.values,
             added_variances=self._drifts.variances(measured.values, measured.ages),
             missing_nodes=measured.missing_nodes,
             missing_links=measured.missing_links,
             suspects=self._watch.suspects,
+            erratic=self._watch.erratic(now),
             assumed_links=model.faults.link_states.keys() - measured.boundaries.links,
+            doubted_tags={device: value for device, value in doubted.items() if value is not None},
         )
         boundaries = self._with_known_faults(self._without_used_levels(measured))
         is_new = self._note_samples(measured)
         elapsed, self._solved_at = 0.0 if self._solved_at is None else now - self._solved_at, now
         state = estimator.run(boundaries, elapsed, readings)
+        false_tags = [self._head_tags[device] for device in state.false_devices]
+        context.history.doubt(false_tags)
+        run_state = estimator.driven.state()
+        state, disputed_node, is_unfit = self._check.checked(state, run_state, boundaries, measured.values)
         estimate = Estimate(
             time=now,
             state=state,
             boundaries=self._for_adopted_network(state.boundaries),
-            run_state=estimator.driven.state(),
+            run_state=run_state,
             variances=estimator.variances,
             drifts=self._drifts,
             is_inflow_sound=SensorKind.INFLOW not in state.sensors.kinds[[*state.left_out, *state.implausible]],
-            shifts=tuple(self._watch.note(now, state, is_new)),
+            shifts=tuple(self._watch.note(now, state, is_new)) if disputed_node is None else (),
+            suspects=frozenset(self._watch.suspects | self._watch.erratic(now)),
+            disputed_node=disputed_node,
         )
-        return estimate, self._reports.state(context, measured, state, estimator.belief, self._watch.suspects)
+        return estimate, self._reports.state(context, measured, estimate, estimator.belief, false_tags, is_unfit)
+
+    def close(self) -> None:
+        self.estimator.close()
+        self._check.close()
 
     def _without_used_levels(self, measured: Measured) -> Boundaries:
         """A tank goes on from an old sample as the model carries it, once a run has used that sample."""
@@ -129,6 +145,14 @@ class _Running:
         if adopted is None or boundaries.node_factors is None or Unknown.DEMAND not in parameters.unknowns:
             return boundaries
         return replace(boundaries, node_factors=boundaries.node_factors / parameters.values(adopted).demand_factor)
+
+
+def _head_tags(model: LiveModel) -> dict[int, str]:
+    """Gives the tag of each device that has one for its head or its pressure setting."""
+    network, devices, settings = model.original, model.errors.devices, model.settings
+    tags = [settings.heads.get(network.node_ids[node]) for node in devices.nodes.tolist()]
+    tags += [settings.valves.get(network.link_ids[link]) for link in devices.pressure_valves.tolist()]
+    return {device: str(tag) for device, tag in enumerate(tags) if tag is not None}
 
 
 def _modelled_end_points(model: LiveModel) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""When the zones' controllers had a sensor as failed. They can test one by moving the outlet; the model cannot."""
+"""When each tag was not to be believed: its zone had the sensor as failed, or the estimate had it as false."""
 
 import math
 from collections.abc import Collection
@@ -7,8 +7,7 @@ from models.clock import DAY, HOUR
 from service.store.latest import State
 from service.worker.stored import Stored, Until, load
 
-_KEY = "sensor_failures"
-_TIME_TO_TELL = HOUR  # s for which a sensor may have been wrong before a controller could say so
+_TIME_TO_TELL = HOUR  # s for which a sensor may have been wrong before anything could tell
 REMEMBERED = 15 * DAY  # s; no stage looks further back at the samples
 
 
@@ -27,7 +26,8 @@ class _Spells(Stored):
 class SensorFailures:
     """They are saved, since a stage that starts again reads the stored samples of those days."""
 
-    def __init__(self) -> None:
+    def __init__(self, key: str) -> None:
+        self._key = key
         self._spells: dict[str, list[Spell]] = {}  # by tag, the oldest first
         self._saved: dict[str, list[Spell]] | None = None  # None until the store has been read
 
@@ -51,11 +51,11 @@ class SensorFailures:
     def restore(self, state: State) -> None:
         """Reads the store the first time that it can. Raises StorageError until then."""
         if self._saved is None:
-            stored = load(state, _KEY, "", _Spells.model_validate)
+            stored = load(state, self._key, "", _Spells.model_validate)
             self._saved = stored.by_tag if stored else {}
             self._spells = {tag: [*self._saved.get(tag, ()), *self.spells(tag)] for tag in self._saved | self._spells}
 
     def save(self, state: State) -> None:
         if self._saved is not None and self._spells != self._saved:
-            _Spells(by_tag=self._spells).save(state, _KEY, "")
+            _Spells(by_tag=self._spells).save(state, self._key, "")
             self._saved = self._spells

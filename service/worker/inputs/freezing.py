@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
-from models.arrays import Floats
 from models.clock import HOUR
 from service.worker.inputs.failures import REMEMBERED, Spell
 
@@ -24,9 +24,9 @@ class FreezeWatch:
         self._first_repeat = math.inf  # s since 1970
         self._is_frozen = False
 
-    def take(self, times: Floats, values: Floats) -> None:
+    def take(self, samples: Iterable[tuple[float, float]]) -> None:
         """Takes the samples since the last ones."""
-        for time, value in zip(times.tolist(), values.tolist(), strict=True):
+        for time, value in samples:
             if value == self._value:
                 self._repeat(time)
             else:

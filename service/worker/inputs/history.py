@@ -1,11 +1,11 @@
 """The stored samples, checked. No stage reads them in any other way, whether their tag is polled or pushed.
 
-A sample is left out if its tag cannot read that, if its sensor was frozen, or if a zone had its sensor as failed. A
-meter that counts pulses gives the mean of its recent samples.
+A sample is left out if its tag cannot read that, if its sensor was frozen, or if a zone or the estimate had it as
+failed. A meter that counts pulses gives the mean of its recent samples.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -41,10 +41,13 @@ class Value(NamedTuple):
 class Instruments:
     """What is known of the tags from one run to the next."""
 
-    def __init__(self, settings: ModelConfig, network: Network, failures: SensorFailures) -> None:
+    def __init__(
+        self, settings: ModelConfig, network: Network, failures: SensorFailures, doubts: SensorFailures
+    ) -> None:
         flow_tags = [*map(str, settings.inflow), *map(str, settings.flows.values())]
         self.ranges = tag_ranges(settings, network)
-        self.failures = failures
+        self.failures = failures  # as the zones have found them
+        self.doubts = doubts  # about boundaries, as the estimate has found them
         self.pulse_meters = {tag: PulseMeter() for tag in flow_tags}
         self.freeze_watches = {tag: FreezeWatch() for tag in (*flow_tags, *map(str, settings.pressures.values()))}
         self.seen_until: dict[str, float] = {}  # by tag: the time of the last sample that these two have taken
@@ -118,6 +121,23 @@ class History:
         row = None if self.sample(tag, time) else self._samples.latest(tag, time - self.life, time)
         return None if row is None or self.range_of(tag).holds(row[1]) else float(row[1])
 
+    def doubt(self, tags: Collection[str]) -> None:
+        """Takes the boundaries' tags that this run's estimate has found false. Every stage then sees gaps in them."""
+        self._instruments.doubts.note(self.now, tags)
+        if tags:
+            self._looked_up.clear()
+
+    def doubted_value(self, tag: str) -> float | None:
+        """Gives what a doubted tag reads now, which is NaN in a gap. Gives None for a tag that is not doubted."""
+        if not any(spell.holds(self.now) for spell in self._instruments.doubts.spells(tag)):
+            return None
+        row = self._samples.latest(tag, self.now - self.life, self.now)
+        return float(row[1]) if row and self.range_of(tag).holds(row[1]) else math.nan
+
+    def fault_onsets(self, tags: Iterable[str]) -> set[tuple[str, float]]:
+        """Gives each tag with each time from which its samples have turned out to be false."""
+        return {(tag, spell.start) for tag in tags for spell in self._spells(tag)}
+
     def range_of(self, tag: str) -> Range:
         return self._instruments.ranges.get(tag, ANY_VALUE)
 
@@ -143,7 +163,8 @@ class History:
         return times[is_good], values[is_good]
 
     def _spells(self, tag: str) -> list[Spell]:
-        return self._instruments.failures.spells(tag) + self._frozen_spells(tag)
+        instruments = self._instruments
+        return instruments.failures.spells(tag) + instruments.doubts.spells(tag) + self._frozen_spells(tag)
 
     def _frozen_spells(self, tag: str) -> list[Spell]:
         """A meter that counts pulses repeats its values by nature."""
@@ -160,13 +181,12 @@ class History:
         instruments = self._instruments
         seen_until = instruments.seen_until.get(tag, math.inf)
         start = max(seen_until + _JUST_BEFORE, self.now - DAY) if seen_until <= self.now else self.now - _FIRST_LOOK
-        rows = np.fromiter(self._samples.rows(tag, start, self.now), dtype=(float, 2))
-        times, values = self._checked(tag, rows, [])
-        if times.size:
-            instruments.seen_until[tag] = float(rows[-1, 0])
-            watch.take(times, values)
+        low, high, _ = self.range_of(tag)
+        if samples := [row for row in self._samples.raw_rows(tag, start, self.now) if low <= row[1] <= high]:
+            instruments.seen_until[tag] = samples[-1][0]
+            watch.take(samples)
             if meter := instruments.pulse_meters.get(tag):
-                meter.take(times, values)
+                meter.take(samples)
 
     def _mean_of_pulses(self, tag: str, end: float, pulses: Pulses) -> Value:
         for window in _PULSE_WINDOWS:

@@ -94,7 +94,7 @@ class QualityStage(Stage):
             self._saved = fit
 
     def values_at(self, nodes: Indexes) -> dict[Quantity, Floats]:
-        """Of the last run, in the program's units. Chlorine and TTHM are left out while they are unknown."""
+        """Gives the last run's values, in SI. Chlorine and TTHM are left out while they are unknown."""
         if self._quality is None or self._running is None:
             return {}
         age, chlorine, tthm = (values[nodes] for values in self._quality)

@@ -14,6 +14,7 @@ from models.readings import Quantity, Reading
 from models.uncertainty.choices import Grouping, Unknown
 from models.uncertainty.parameters import Parameters
 from service.files.results import write_readings
+from tests.support import valve_chain as chain
 from tests.support.calibration_cases import all_heads, exact_run, grid, head_readings
 from tests.support.estimate_scores import roughness_intervals
 from tests.support.true_towns import DAY, Differences, TrueTown, district_network
@@ -104,3 +105,24 @@ def test_a_saved_fit_is_scored_on_new_readings(tmp_path, farpoint):
     assert scored["pressure_error_m"] < min(2 * fitted["pressure_error_m"], 0.4 * scored["pressure_error_before_m"])
     refused = farpoint("calibrate", "town.inp", "second.csv", "--use-fit", "first.csv", status=2)
     assert "first.csv: this is not a saved hydraulic fit" in refused.stderr
+
+
+@pytest.mark.parametrize(("offset", "is_worse"), [(0.0, False), (-0.2, True)])
+def test_it_says_so_if_the_file_that_it_writes_is_worse_at_loggers_left_out(tmp_path, farpoint, offset, is_worse):
+    """With an offset, the pipes are as in the file, but a fit of roughness alone blames them for one logger's zero."""
+    chain.write_station(tmp_path)
+    if is_worse:
+        (tmp_path / "town.inp").write_text((tmp_path / "town.inp").read_text().replace(" 150.0 120", " 150.0 110"))
+    times = 3600.0 * np.arange(24)
+    values = chain.measured(times)
+    values["n6"] += offset
+    series = [("*", Quantity.DEMAND, "inflow"), ("valve", Quantity.SETTING, "outlet")]
+    series += [(name, Quantity.PRESSURE, name) for name in ("n3", "n6")]
+    readings = [
+        Reading(t, name, quantity, values[tag][k]) for name, quantity, tag in series for k, t in enumerate(times)
+    ]
+    write_readings(tmp_path / "readings.csv", readings)
+    done = farpoint("calibrate", "town.inp", "readings.csv", "--objective", "III", "--out", "new.inp", "--json")
+    errors = json.loads(done.stdout)["left_out_error_m"]
+    assert (errors["calibrated"] > errors["original"]) == is_worse
+    assert ("worse than the original" in done.stderr) == is_worse

@@ -20,3 +20,10 @@ def test_readings_from_before_a_drift_count_as_noisier_ones(drift):
     mean, covariance = kalman(np.eye(9) + ROWS * drift @ ROWS.T)
     assert belief.mean == pytest.approx(mean)
     assert belief.root @ belief.root.T == pytest.approx(covariance)
+
+
+def test_a_belief_that_was_moved_does_not_leap_when_a_narrow_prior_is_widened():
+    """The readings fix only the sum of a valve's error and an offset. The valve's prior is a centimetre at first."""
+    belief = Belief.given(np.full((2, 2), 100.0), np.zeros(2), np.array([0.01, 5.0])).moved(np.array([0.5, 0.0]))
+    widened = Belief.given(belief.information, belief.score, np.array([5.0, 5.0]))
+    assert widened.mean == pytest.approx([0.25, 0.25], abs=0.01)

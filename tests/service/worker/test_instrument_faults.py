@@ -34,9 +34,11 @@ class Fault(NamedTuple):
 
 FAULTS = {
     "code": Fault(("n3", "inflow", "meter", "outlet"), lambda sound: np.where(DURING, 9999.0, sound)),
-    "zero": Fault(("n3", "inflow", "meter"), lambda sound: np.where(DURING, 0.0, sound)),
+    "zero": Fault(("n3", "inflow", "meter", "outlet"), lambda sound: np.where(DURING, 0.0, sound)),
     "frozen": Fault(("n6", "meter"), lambda sound: np.where(DURING, sound[DURING][0], sound)),
-    "wrong unit": Fault(("n3", "inflow", "meter"), lambda sound: sound / (10.2 if sound.mean() > 1 else 1000)),
+    "wrong unit": Fault(
+        ("n3", "inflow", "meter", "outlet"), lambda sound: sound / (10.2 if sound.mean() > 1 else 1000)
+    ),
     "reversed": Fault(("inflow", "meter"), np.negative),
     "pulses": Fault(("inflow", "meter"), lambda sound: np.diff(np.floor(np.cumsum(sound * 60)), prepend=0) / 60),
     "gap": Fault(("n3", "inflow", "outlet"), lambda sound: np.where(DURING, np.nan, sound)),

@@ -14,6 +14,8 @@ const CHANGES = {
   leak_stopped: t("The pressures suggest that a leak has stopped."),
 };
 const DOUBTS = {
+  plain_estimate: t("The estimate failed its plain check, so the map shows rough pressures."),
+  false_boundary: t("The other readings contradict a head or a valve's pressure, so it is not used. Check its tag."),
   solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
   missing_tags: t("Some measurements are missing, and earlier values stand in for them."),
   inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),

@@ -1,0 +1,1 @@
+"""A plain estimate that learns nothing, and the check of the live one against it."""
