@@ -20,6 +20,7 @@ _MOST_SETS = 24  # With more sets than this, fewer paths go on, so that a plan t
 EXTRA_DEMAND = 0.12  # A plan keeps the reserve even if the demand is this much over its forecast.
 # Penalties are shares of what a day's pumping costs.
 _START = 0.0015  # for a pump's first start in 24 hours. Its last costs three times as much.
+_DEAR_DOUBT = 0.025  # of a tank's fill. A start costs more while a level is in doubt: the guard may need it.
 _OUTSIDE = 20.0  # for an hour with a whole tank's volume under the reserve, or over the maximum
 _SHORT = 0.05  # for an hour with a customer one metre short of pressure
 _STALE = 0.02  # for an hour with a tank's water twice as old as it may be
@@ -57,6 +58,7 @@ class Situation:
     peak: float = 0.0  # W that the demand charge is paid on anyway
     peak_price: float = 0.0  # for each W over that
     extra_demand: float = EXTRA_DEMAND
+    doubt: float = 0.0  # of a tank's fill: by how much a level that is carried from the flows may be out
     expected: Floats | None = None  # by step and tank, the fills of an earlier plan, near which the search is finer
     last_fills: Floats | None = None  # to end with at least. Without them, the water left has a middling worth.
 
@@ -136,6 +138,7 @@ class _Search:
         self._coefficients = {each: learned.over(each, self.sets) for each in set(outlook.seconds.tolist())}
         self._runs = np.array([[pump.minimum_run] for pump in settings.pumps])
         self._rests = np.array([[pump.minimum_rest] for pump in settings.pumps])
+        self._start = _START * (1 + situation.doubt / _DEAR_DOUBT)
         self._most_starts = np.array([[pump.maximum_starts] for pump in settings.pumps])
         self._oldest = np.array([[tank.maximum_age] for tank in settings.tanks])
         self._width = round(width * min(_MOST_SETS / len(self.sets), 1))
@@ -236,7 +239,7 @@ class _Search:
         is_held = paths.free_at > self.edges[step]
         left = self._situation.starts_left[step][:, None] - paths.starts
         used = 1 - (left - 1) / self._most_starts
-        to_start = np.where(is_held | (left <= 0), _FORBIDDEN, _START * (1 + 2 * used**2)) * ~paths.running
+        to_start = np.where(is_held | (left <= 0), _FORBIDDEN, self._start * (1 + 2 * used**2)) * ~paths.running
         to_stop = _FORBIDDEN * (is_held & paths.running)
         penalty: Floats = self._running @ to_start + ~self._running @ to_stop
         return penalty

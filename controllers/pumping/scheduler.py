@@ -184,6 +184,7 @@ class Scheduler:
             free_at=np.array([duty.free_at() - moment.now for duty in self._duties]),
             starts_left=np.array(starts_left, np.intp).T,
             allowed=allowed,
+            doubt=float(np.minimum(under, over).max()),
             expected=last.plan.fills_at(moment.now - last.made.now + starts + outlook.seconds) if last else None,
             peak=peak,
             # A higher peak is paid for in full, and serves for the rest of the month.
