@@ -11,6 +11,12 @@ from service.cli.app import COMMANDS, build
 PAGES = {path: path.read_text(encoding="utf-8") for path in (DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")))}
 
 
+def anchors(page):
+    """A heading's anchor has no punctuation, and has hyphens for its spaces."""
+    headings = re.findall(r"^#+ (.*)$", page.read_text(encoding="utf-8").lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_what_is_generated_is_current_and_links_lead_somewhere(path):
     assert regenerated(PAGES[path]) == PAGES[path], "run `make docs`"
@@ -18,9 +24,7 @@ def test_what_is_generated_is_current_and_links_lead_somewhere(path):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         if heading:
-            assert heading in re.findall(
-                r"^#+-(.*)$", linked.read_text(encoding="utf-8").lower().replace(" ", "-"), re.MULTILINE
-            )
+            assert heading in anchors(linked)
 
 
 def test_every_setting_is_explained():
