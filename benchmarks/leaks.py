@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import leaks_in_noise
 from benchmarks.figures import Figure, best_time, reference_data
 from controllers.leakage import MeasuredLeakage
 from models.graph import PipeGraph
@@ -55,6 +56,10 @@ def measure(full: bool) -> Iterator[Figure]:
     yield from quiet(365 if full else 45)
     yield from bursts(56 if full else 8)
     yield from growing(6 if full else 1)
+    yield from leaks_in_noise.beside_the_night_rule(60 if full else 10)
+    yield from leaks_in_noise.quiet(365 if full else 30)
+    if full:
+        yield from leaks_in_noise.ageing(24, 30)
 
 
 @contextmanager

@@ -42,8 +42,18 @@ class Candidates:
 
     def near(self, leak: Fault, network: Network) -> "Candidates":
         """A leak that has been reported may move within these, but not across the town to explain something else."""
-        is_near = self.joining([leak.place, *leak.chances], network)
-        return replace(self, pipes=self.pipes[is_near], pipe_priors=self.pipe_priors[is_near])
+        return self._only(self.joining([leak.place, *leak.chances], network))
+
+    def within(self, links: Mask) -> "Candidates":
+        return self._only(links[self.pipes])
+
+    def chances(self) -> dict[int, float]:
+        """Gives each pipe's chance before any sensor is heard, the likeliest first."""
+        order, weights = np.argsort(-self.pipe_priors), np.exp(self.pipe_priors)
+        return dict(zip(self.pipes[order].tolist(), (weights[order] / weights.sum()).tolist(), strict=True))
+
+    def _only(self, is_kept: Mask) -> "Candidates":
+        return replace(self, pipes=self.pipes[is_kept], pipe_priors=self.pipe_priors[is_kept])
 
 
 def demand_prior(caution: float) -> float:

@@ -99,7 +99,7 @@ class Covariance:
         by_area = by_area + _AREA_ERROR**2 + _GROUP_DEMAND_ERROR**2 * self._same_group
         self.matrix += self._over_time(self._by_area, by_area)
         self.matrix += self._over_time(self._by_district, by_district + _DISTRICT_ERROR**2)
-        self.matrix += self._use_drift()
+        self.matrix += self._use_drift() + self._boundary_drift()
         blocks, values = self.matrix.reshape(*self._shape, *self._shape), np.arange(self._shape[1])
         by_value = sum(self._by_value().values(), self.units[:, None] * self.units * prior.offset_variance)
         by_value[:, :, USE] += (_USE_OFFSET * model.mean_use) ** 2 * self._same_time_of_day()
@@ -159,14 +159,13 @@ class Covariance:
     def _fixed_columns(self) -> Floats:
         points = self._points
         background = self._columns([point.by_background for point in points]) / self._usual_background_scale()
-        boundaries = self._columns([point.slopes.by_error[self._shape[1] - 1 :] for point in points])
         tanks = np.eye(self._shape[1])[points[0].model.tank_values]
         tank_flows = self._columns([tanks * point.solved.values for point in points])
         return np.column_stack(
             [
                 _TANK_AREA_ERROR * tank_flows,
                 _DIAMETER_ERROR * self._by_diameter,
-                _BOUNDARY_ERROR * boundaries,
+                _BOUNDARY_ERROR * self._by_boundary(),
                 _BACKGROUND_BY_AREA * background,
                 _BACKGROUND_SHARED * background.sum(axis=1),
             ]
@@ -189,6 +188,16 @@ class Covariance:
         )
         return self._over_time(column[:, None], self._prior.scales.use_drift * over_time)
 
+    def _boundary_drift(self) -> Floats:
+        """A measured head or setting comes from a sensor, which drifts as the others do."""
+        scales = self._prior.scales
+        over_time = scales.sensor_drift * _SENSOR_DRIFT**2 * self._season
+        over_time += scales.group_error * _GROUP_ERROR**2 * self._same_group
+        return self._over_time(self._by_boundary(), over_time)
+
+    def _by_boundary(self) -> Floats:
+        return self._columns([point.slopes.by_error[self._shape[1] - 1 :] for point in self._points])
+
     def _by_value(self) -> dict[str, Floats]:
         """The parts that do not join one value to another, each by bin, bin and value."""
         scales, caution = self._prior.scales, self._prior.caution
@@ -199,7 +208,10 @@ class Covariance:
         }
 
     def _per_unit(self, between_bins: Floats) -> Floats:
-        units = self.units * self._points[0].model.floor_factors
+        model = self._points[0].model
+        units = self.units * model.floor_factors
+        loggers = slice(len(model.sensors.nodes))
+        units[:, loggers] = self._prior.noise.roughness(model.value_count)[loggers]
         return np.asarray(between_bins[:, :, None] * units[:, None, :] * units[None, :, :])
 
     def _same_time_of_day(self) -> Floats:

@@ -1,18 +1,21 @@
 """One diagnosis: known faults are weighed again, and new ones, repairs and changes of size are looked for."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from models.arrays import Mask
 from models.clock import DAY
+from models.epanet.project import EngineError
 from models.leaks.candidates import LEAST_LEAK, VALVE_ODDS, Candidates
-from models.leaks.faults import Fault, Kind
+from models.leaks.faults import Fault, Kind, edges_of
 from models.leaks.fit import Fit
 from models.leaks.location import review_leak
+from models.leaks.operating_point import UnsolvedError
 from models.leaks.proposals import (
     RIVAL_SHARE,
     Proposal,
@@ -24,6 +27,7 @@ from models.leaks.proposals import (
 from models.leaks.split import propose_split
 from models.leaks.terms import Setup
 
+_UNSOLVED = (EngineError, UnsolvedError, np.linalg.LinAlgError)
 _NEW = 0  # the id of a fault that is only being tried
 _ACCEPT = 9.0  # log odds from which a fault enters the model
 _ACCEPT_SPLIT = 3.0  # likewise for a second leak within a known one, where there is no doubt that water is lost
@@ -50,14 +54,45 @@ class _Trial(NamedTuple):
 
 
 class Diagnosis:
-    def __init__(self, setup: Setup, faults: list[Fault], candidates: Candidates, new_id: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        faults: list[Fault],
+        candidates: Candidates,
+        new_id: Callable[[], int],
+        upheld: Mapping[int, Mask],
+    ) -> None:
+        """`upheld` has the leaks that meters show, with the links that each may be in. They stay in the fit."""
         self.fit = Fit(setup, faults)
         self.is_undecided = False  # something has changed, but it may be only demand
-        self._setup, self._candidates, self._new_id = setup, candidates, new_id
+        self._setup, self._candidates, self._new_id, self._upheld = setup, candidates, new_id, upheld
         self._now = float(setup.edges[-1])
 
     def review(self, fault: Fault, *, is_reported: bool) -> None:
         """Weigh its place and kind again. One that is dropped is found afresh by `explain`, if it is anything."""
+        before = self.fit
+        try:
+            self._review(fault, is_reported=is_reported)
+        except _UNSOLVED:
+            self.fit = before
+            self._relabel(replace(fault, reviewed=self._now))
+
+    def blame_meter(self, leak: Fault, meters: Sequence[int]) -> bool:
+        """Put a shift of one of these meters in a leak's place if that fits far better, and return whether it does."""
+        if leak.id not in self.fit.terms:
+            return False
+        without, fits = self._without(leak), []
+        for row in meters:
+            shift = replace(leak, id=_NEW, kind=Kind.SHIFT, place=row, sizes=(0.0,) * len(leak.times), flows=())
+            fits.append(Fit(self._setup, [*without.faults, replace(shift, chances={})], without))
+        best = max(fits, key=lambda it: it.evidence)
+        log_odds = (best.evidence - self.fit.evidence) / max(best.misfit_since(leak.start), self._setup.unrest)
+        if log_odds > _ACCEPT:
+            shift = best.fault(_NEW)
+            self._name(best, replace(shift, id=self._id_for(shift), confidence=float(expit(log_odds))))
+        return log_odds > _ACCEPT
+
+    def _review(self, fault: Fault, *, is_reported: bool) -> None:
         term = self.fit.terms.get(fault.id)
         if term is None or term.bins.start == 0:  # there is nothing from before it to compare with
             self._relabel(replace(fault, reviewed=self._now))
@@ -65,11 +100,11 @@ class Diagnosis:
             fit, log_odds = self._located(self.fit, fault.id, is_confined=is_reported)
             is_unlikely = log_odds < _REJECT or fit.fault(fault.id).confidence < _DOUBTFUL
             is_disproved = log_odds < 0 and self._now - fault.detected < _WITHDRAWN_WITHIN
-            is_dropped = is_disproved if is_reported else is_unlikely
+            is_dropped = fault.id not in self._upheld and (is_disproved if is_reported else is_unlikely)
             self.fit = self._without(fault) if is_dropped else fit
         else:
             self.fit = self._without(fault)
-            template = replace(fault, id=_NEW, sizes=(), jumps=())
+            template = replace(fault, id=_NEW, times=(), sizes=(), flows=(), jumps=())
             onsets = [fault.start] if fault.is_sudden else []
             self._adopt_best(propose(self.fit, self._candidates, template, [fault.start], onsets), _REJECT, fault)
 
@@ -82,7 +117,10 @@ class Diagnosis:
         for _ in range(_MOST_CHANGES if starts else 0):
             proposals = propose(self.fit, self._candidates, template, starts, onsets)
             for fault in self.fit.faults:
-                proposals += propose_changes(self.fit, fault, starts)
+                changes = propose_changes(self.fit, fault, starts)
+                proposals += [
+                    it for it in changes if fault.id not in self._upheld or (it.fault and it.fault.is_running)
+                ]
             if not self._adopt_best(proposals, _ACCEPT):
                 break
 
@@ -119,7 +157,7 @@ class Diagnosis:
         template = self._template(start=-math.inf, is_sudden=False)
         if proposal := propose_valve(self.fit, self._candidates, template, _LEAST_VALVE_ODDS):
             fit, log_odds = self._tried(proposal)
-            if log_odds > _ACCEPT:
+            if log_odds > _ACCEPT * self._setup.unrest:
                 self._name(fit, replace(self._weighed_valve(fit.fault(_NEW), log_odds), id=self._new_id()))
 
     def end_shrunk_leaks(self) -> None:
@@ -128,7 +166,7 @@ class Diagnosis:
         for leak in self.fit.faults:
             is_candidate = leak.kind is Kind.LEAK and leak.is_running and leak.start < last
             gone = max(_GONE * leak.scale, LEAST_LEAK * self._setup.model.mean_use)
-            if is_candidate and max(leak.size_at(last), leak.sizes[-1]) < gone:
+            if is_candidate and leak.id not in self._upheld and max(leak.size_at(last), leak.sizes[-1]) < gone:
                 ended = self._with(replace(leak, end=last))
                 self.fit = ended if ended.evidence > self.fit.evidence else self.fit
 
@@ -136,7 +174,7 @@ class Diagnosis:
         return Fault(id=_NEW, kind=Kind.LEAK, place=0, start=start, detected=self._now, is_sudden=is_sudden)
 
     def _weighed_valve(self, valve: Fault, log_odds: float) -> Fault:
-        return replace(valve, confidence=float(expit(log_odds - _VALVE_DOUBT)), reviewed=self._now)
+        return replace(valve, confidence=float(expit(log_odds / self._setup.unrest - _VALVE_DOUBT)), reviewed=self._now)
 
     def _adopt_best(self, proposals: list[Proposal], least: float, reviewed: Fault | None = None) -> bool:
         """Returns whether one had log odds of `least`. If it is of the same kind as `reviewed`, it is that one."""
@@ -144,14 +182,16 @@ class Diagnosis:
             self.is_undecided |= any(it.fault and it.log_odds > _REJECT for it in proposals)
             return False
         fit, log_odds = max(trials, key=lambda it: it.log_odds)
-        if log_odds < least or fit is self.fit:
+        changed_at = min(edges_of(fit.faults) - edges_of(self.fit.faults), default=-math.inf)
+        # An explanation that leaves much unexplained is only the best of a poor lot.
+        misfit = max(fit.misfit_since(changed_at), self._setup.unrest)
+        if log_odds / misfit < least or fit is self.fit:
             self.is_undecided = True
             return False
         self.fit = fit
         if (new := next((it for it in fit.faults if it.id == _NEW), None)) is None:
             return True
-        # An explanation that leaves much unexplained is only the best of a poor lot.
-        misfit = max(fit.misfit_since(new.start), 1.0)
+        misfit = max(fit.misfit_since(new.start), self._setup.unrest)
         confidence = math.exp(log_odds / misfit - logsumexp([0.0, *(it.log_odds / misfit for it in trials)]))
         if new.kind is Kind.LEAK:
             confidence = min(confidence, new.confidence)
@@ -173,7 +213,8 @@ class Diagnosis:
         """The best proposal and its rivals, each fitted; none if even the best is under `least`."""
         ranked = sorted(proposals, key=lambda it: -it.log_odds)[:_MOST_RIVALS]
         best, trials = ranked[0].log_odds, list[_Trial]()
-        for proposal in ranked if best >= least else ():
+        changed_at = max(ranked[0].fault.edges(), default=-math.inf) if ranked[0].fault else -math.inf
+        for proposal in ranked if self.fit.tempered(best, changed_at) >= least else ():
             if proposal.log_odds < min(RIVAL_SHARE * best, best - _ACCEPT):
                 break
             trials.append(self._tried(proposal))
@@ -184,6 +225,13 @@ class Diagnosis:
         return trials
 
     def _tried(self, proposal: Proposal) -> _Trial:
+        """A trial that cannot be solved costs that trial alone."""
+        try:
+            return self._fitted(proposal)
+        except _UNSOLVED:
+            return _Trial(self.fit, -math.inf)
+
+    def _fitted(self, proposal: Proposal) -> _Trial:
         fault = proposal.fault
         if fault is None:
             return _Trial(self.fit, proposal.log_odds)
@@ -212,6 +260,8 @@ class Diagnosis:
         for _ in range(_MOST_MOVES):
             before = fit.fault(number)
             candidates = self._candidates.near(before, network) if is_confined else self._candidates
+            if number in self._upheld:
+                candidates = self._candidates.within(self._upheld[number])
             review = review_leak(fit, candidates, before)
             leak = replace(review.leak, reviewed=self._now)
             fit = Fit(self._setup, [leak if it.id == number else it for it in fit.faults], fit)

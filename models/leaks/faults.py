@@ -1,7 +1,7 @@
 """What can set the sensors apart from the model: a leak, a valve in the wrong position, or a shifted reading."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -150,3 +150,7 @@ class Fault:
         if has_before:
             return np.zeros(len(knots)), np.column_stack([shape, walk, growth])
         return shape, np.column_stack([_OLD_SIZE_ERROR * shape, walk, growth])
+
+
+def edges_of(faults: Iterable[Fault]) -> set[float]:
+    return {edge for fault in faults for edge in fault.edges()}

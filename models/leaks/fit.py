@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from scipy.linalg import cho_solve, solve_triangular
 
 from models.arrays import Floats
 from models.leaks.bins import Bin
-from models.leaks.covariance import Covariance
+from models.leaks.covariance import Covariance, Prior
 from models.leaks.evidence import factorise, inverse_of
 from models.leaks.faults import Fault, Kind
 from models.leaks.operating_point import LEAK_EXPONENT, OperatingPoint, add_leak, driving_pressure, valve_states
@@ -20,6 +21,7 @@ _MOST_STEPS = 4
 _SAME_FLOW = 0.05  # relative: a bin is not solved again for a smaller change in a leak
 _SMALL_CHANGE = 0.001  # of the mean use, likewise
 _CONVERGED = 3.0  # times those, that some bin must be off by for another step: the slopes carry a smaller change
+_MOST_OLD_KNOTS = 40
 _MOST_LEAK = 3.0  # times the mean use
 
 
@@ -80,7 +82,22 @@ class Fit:
     def misfit_since(self, time: float) -> float:
         """The chi-square of the bins from `time` on, given the earlier ones, for each of their values."""
         white = solve_triangular(self._factor, self.residual, lower=True, check_finite=False)
-        return float(np.square(white[self.setup.bins_of(time).start * self.shape[1] :]).mean())
+        later = white[self.setup.bins_of(time).start * self.shape[1] :]
+        return float(np.square(later).mean()) if later.size else 1.0
+
+    def tempered(self, log_odds: float, time: float) -> float:
+        """Reduces the log odds of a further change at `time`, by as much as it would leave more than noise."""
+        count: int = (self.shape[0] - self.setup.bins_of(time).start) * self.shape[1]
+        return log_odds / max(self.misfit_since(time) - 2 * log_odds / max(count, 1), self.setup.unrest)
+
+    def under(self, prior: Prior) -> "Fit":
+        """Gives this fit with other sizes of what is not a fault. The network is not solved again."""
+        fit = copy(self)
+        vars(fit).pop("precision", None)
+        fit.setup = replace(self.setup, prior=prior)
+        fit.covariance = Covariance(fit.points, prior)
+        fit._solve()
+        return fit
 
     def learned_mismatch(self, fault: Fault) -> float:
         """MacKay's fixed point, for the share of a fault's effect that its model misses."""
@@ -198,11 +215,13 @@ class Fit:
         middles = [self.setup.edges[bin.period : bin.period + 2].mean() for bin in bins]
         flows = sizes * np.interp(term.knots, middles, _period_means(bins, term.pressure_factor))
         older = int(np.searchsorted(fault.times, term.knots[0])) if fault.start < term.knots[0] else 0
+        # Its history from before the record is thinned, so that an old leak costs no more than a young one.
+        kept = slice(0, older, 2 if older > _MOST_OLD_KNOTS else 1)
         return replace(
             fault,
-            times=(*fault.times[:older], *term.knots.tolist()),
-            sizes=(*fault.sizes[:older], *sizes.tolist()),
-            flows=(*fault.flows[:older], *flows.tolist()),
+            times=(*fault.times[kept], *term.knots.tolist()),
+            sizes=(*fault.sizes[kept], *sizes.tolist()),
+            flows=(*fault.flows[kept], *flows.tolist()),
             size_deviation=float(np.sqrt(max(variance, 0.0))),
         )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Mask
 from models.clock import HOUR
 from models.driven.boundaries import Boundaries
 from models.elements.devices import mean_loss_coefficient
@@ -81,7 +81,7 @@ class Hour:
     regime: Regime
     inputs: Floats
     difference: Floats  # the sensors less the file's model; NaN where a sensor was silent
-    modelled: Floats  # the file's model over the whole hour, for readings that come late; NaN below a dry tank
+    modelled: Floats  # the file's model over the whole hour, for readings that come late; NaN where it cannot follow
     in_file: Floats  # the file's model under the hour's mean inputs
     residual: Floats  # the sensors less the fitted model, with its known leaks; NaN until there is a fit
 
@@ -145,8 +145,11 @@ class HourlyMeans:
             residual=np.full(len(solved.values), np.nan),
         )
 
-    def add(self, time: float, boundaries: Boundaries, readings: Floats) -> None:
-        """`readings` are the pressures and then the flows, with NaN for a silent sensor."""
+    def add(self, time: float, boundaries: Boundaries, readings: Floats, is_blind: Mask | None = None) -> None:
+        """`readings` are the pressures and then the flows, with NaN for a silent sensor.
+
+        `is_blind` marks the values that the model cannot give, since they feel a boundary that has no sample.
+        """
         model, regime = self._model, Regime.of(boundaries)
         demand = model.driven.demands.of_file(boundaries.time)
         supply = (boundaries.inflow or 0.0) - self._unsupplied.get(regime, 0.0)
@@ -172,6 +175,8 @@ class HourlyMeans:
         )
         modelled, dry = solved.values.copy(), np.flatnonzero(self._dry_tanks.loggers(time, boundaries.levels))
         modelled[dry] = difference[dry] = np.nan
+        if is_blind is not None:
+            modelled[is_blind] = difference[is_blind] = np.nan
         if not solved.is_matched:
             difference[USE] = np.nan
         self._start = time // HOUR * HOUR

@@ -55,6 +55,7 @@ def review_leak(fit: Fit, candidates: Candidates, leak: Fault) -> Review:
     if leak.reviewed - leak.detected < DAY or leak.confidence < _SURE:
         least = as_leak - _PLAUSIBLE * misfit
         rivals += valve_odds(places.evidence, places.points, candidates, places.other_leaks, least).values()
+    misfit = max(misfit, fit.setup.unrest)
     term, pipe = fit.terms[leak.id], int(places.pipes[row])
     reviewed = replace(
         leak,

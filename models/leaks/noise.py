@@ -56,6 +56,10 @@ class Noise:
         variance[USE] = least[USE] = (_LEAST_USE_NOISE * units[USE]) ** 2
         return cls(variance, 2 * variance, least, np.zeros((0, len(units))))
 
+    def roughness(self, count: int) -> Floats:
+        """Gives each logger of `count` values a factor on its drifts. One that is noisy by the hour drifts too."""
+        return np.asarray(np.maximum(np.sqrt(self.variance[-count:]) / _FIRST_SENSOR_NOISE, 1.0))
+
     def hourly(self, shapes: Floats) -> Floats:
         return _combine(self._parts(shapes), self.variance)
 

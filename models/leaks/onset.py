@@ -29,6 +29,11 @@ _SHORTEST_UNSTEADY = 8  # hours, for a change that comes and goes: it may be two
 _LARGE_LEAK = 0.12  # of the mean use: too much for a draw, even then
 _LONGER = 1.3  # times the length at which a change was last undecided
 _THRESHOLD = 5.0  # deviations, of the best of some thousand causes and hours
+_USUAL_STRENGTH = 3.3  # deviations, that the best cause stays under in most blocks of hours when the noise is normal
+_UNREST_HOURS = 7 * 24
+_UNREST_BLOCK = 6  # hours
+_UNREST_QUANTILE = 0.6  # of the blocks; a real fault that waits for its diagnosis disturbs fewer than the rest
+_FEWEST_BLOCKS = 6
 _LONGEST_ROUTINE = 16  # hours that a draw which has been seen before is waited out
 _ROUTINE_MEMORY = 22 * 24  # hours
 _ROUTINE_WEEKS = (1, 2, 3)  # ago, in whose same hours a weekly draw is looked for
@@ -91,7 +96,9 @@ class _Expectation:
         use_slack = math.hypot(_USE_SLACK, _DAYTIME_SLACK * point.bin.daytime)
         slack = [use_slack * point.by_total_use, _INFLOW_SLACK * point.solved.values[USE] * point.slopes.by_use]
         by_sensor = point.slopes.by_error[: len(self.level) - 1]
-        slack += list(_SENSOR_SLACK * point.model.floor_factors[:USE, None] * by_sensor)
+        factors, loggers = point.model.floor_factors.copy(), slice(len(point.model.sensors.nodes))
+        factors[loggers] = self._noise.roughness(len(factors))[loggers]
+        slack += list(_SENSOR_SLACK * factors[:USE, None] * by_sensor)
         for fault in self._faults:
             share = 1.0 if fault.is_erratic else _GROWTH_SLACK if fault.is_growing else _STEADY_SLACK
             if fault.kind is Kind.LEAK:
@@ -171,11 +178,33 @@ class Watch:
             residual -= self.size_at(shift, time) * expected.point.slopes.by_error[shift.place]
         return np.asarray(residual)
 
+    def flow_misread(self, shift: Fault, hour: Hour) -> float:
+        """Gives the m³/s by which a flow meter that has shifted is wrong in this hour."""
+        effect = self.expectation(hour).point.slopes.by_error[shift.place]
+        return abs(shift.sizes[-1] * float(effect[min(shift.place, len(effect) - 1)]))
+
     def forget(self, hour: Hour) -> None:
         """Its residual has changed."""
         self._scores.pop(hour.start, None)
 
-    def onset(self, hours: Sequence[Hour], earliest: float) -> Onset | None:
+    def unrest(self, hours: Sequence[Hour]) -> float:
+        """Gives the factor by which chance alone has raised the log odds of some cause in the last week, or 1.
+
+        Real noise has heavy tails, so on most days something looks like a fault to a normal model.
+        """
+        recent = [hour for hour in hours[-_UNREST_HOURS:] if np.isfinite(hour.residual).any()]
+        blocks = len(recent) // _UNREST_BLOCK
+        if blocks < _FEWEST_BLOCKS:
+            return 1.0
+        strengths = []
+        for block in np.array_split(np.arange(len(recent)), blocks):
+            # A cause counts by the weaker half of the block, since a spike of one hour calls for no diagnosis.
+            halves = (np.sum([self._score(recent[it]) for it in half], axis=0) for half in np.array_split(block, 2))
+            first, second = (scores / np.sqrt(information + 1e-12) for scores, information in halves)
+            strengths.append(2 * np.max(np.minimum(first**2, second**2) * (first * second > 0)))
+        return max(float(np.quantile(strengths, _UNREST_QUANTILE)) / _USUAL_STRENGTH**2, 1.0)
+
+    def onset(self, hours: Sequence[Hour], earliest: float, unrest: float = 1.0) -> Onset | None:
         """The likeliest start, from `earliest` on, of a change that is still there."""
         recent = [hour for hour in hours[-LOOK_BACK:] if hour.start >= earliest]
         self._scores = {hour.start: self._scores.get(hour.start) or self._score(hour) for hour in recent}
@@ -186,7 +215,7 @@ class Watch:
         strength = np.abs(totals) / np.sqrt(weights)
         back, cause = np.unravel_index(strength.argmax(), strength.shape)
         size = float(totals[back, cause] / weights[back, cause])
-        if strength[back, cause] < _THRESHOLD:
+        if strength[back, cause] < _THRESHOLD * math.sqrt(unrest):
             return None
         # A weak change is judged on as many of the last hours as can show it.
         last = min(int(np.searchsorted(weights[:, cause], (_VISIBLE_RUN / size) ** 2)), back)

@@ -23,6 +23,11 @@ _ROUGH_TOLERANCE = 0.02  # relative, in matching the inflow where the slopes mak
 _LOSS_EXPONENT = 1.6  # of a leak's flow, in the head loss that it causes; 1.85 if nothing else flowed
 _LEAST_DRIVING_PRESSURE = 3.0  # m; under this the model's own error would set a leak's flow
 _DEVICE_ERROR = 0.4  # of the flow through a pump or a valve, for the error that 1 is in a pipe's log resistance
+_LEAK_SHARES = (1.0, 0.5, 0.01)
+
+
+class UnsolvedError(ArithmeticError):
+    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,13 @@ class OperatingPoint:
     def solve(
         cls, bin: Bin, model: ReferenceModel, areas: Areas, leaks: Floats, valves: Mapping[int, bool]
     ) -> "OperatingPoint":
-        solved = model.solve(bin.load, leaks, valves)
+        """Where the engine cannot solve the leaks, it solves smaller ones, and the slopes carry the rest."""
+        for share in _LEAK_SHARES:
+            if (solved := model.solve(bin.load, share * leaks, valves)).is_balanced:
+                break
+        else:
+            raise UnsolvedError("the network cannot be solved with these faults")
+        leaks = share * leaks
         slopes = model.slopes(bin.load, solved, np.flatnonzero(leaks))
         return cls(bin, model, areas, leaks, valves, solved, slopes)
 

@@ -4,7 +4,7 @@ A vector of values has the pressure sensors first, then the flow meters, then th
 measured level, and last the customers' total use.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -220,6 +220,12 @@ class ReferenceModel:
             tanks.area(tank, sum(tanks.limits(tank)) / 2) for tank in self.sensors.tanks.tolist()
         ]
         return areas
+
+    def meter_errors(self, links: Collection[int]) -> list[int]:
+        """Gives the rows of `ValueSlopes.by_error` for the meters on these links, and for the inflow's."""
+        rows = enumerate(self.sensors.metered_links, len(self.sensors.nodes))
+        inflow = len(self.error_names) - len(self._other_valves) - 1
+        return [*(row for row, link in rows if link in links), inflow]
 
     def error_units(self, values: Floats) -> Floats:
         """For each value, the error that is as likely as 1 m in a pressure."""

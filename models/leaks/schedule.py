@@ -12,12 +12,10 @@ QUIET_SPACING = 2 * DAY  # s between routine diagnoses while nothing is changing
 _SLOW_CONFIRMATION = DAY / 2  # s after which what did not begin at once must still be there
 _QUICK_CONFIRMATION = DAY / 6  # s, likewise for a valve or a shift that did: a crew's work can look like one for hours
 _BRISK_GROWTH = 0.04  # of a leak's size in a day
-_REVIEW_SPACING = 0.3  # of the time since its start, between reviews of a burst whose place is still waited for
-_URGENT_SPACING = 0.15  # likewise, while it is fresh or its alarm is waited for
-_FRESH = DAY / 4  # s from its start
-_REVIEW_GROWTH = 1.4  # times its size at the last review, at which a settled leak has another
 _LAST_REVIEW = 4 * DAY  # s after its detection, for a valve or a shift
-_CERTAIN = 0.999  # confidence from which one more review is enough for those
+# A fault is reviewed again when the evidence for it has grown by one of these ratios.
+_WHILE_WAITED_FOR = 1.2  # people are still waiting for a burst's alarm or its place
+_ONCE_SETTLED = 2.0
 
 
 def is_confirmed(fault: Fault) -> bool:
@@ -39,19 +37,24 @@ def needs_daily_look(fault: Fault, now: float, *, is_settled: bool) -> bool:
 
 
 def is_review_due(fault: Fault, now: float, *, is_settled: bool, is_routine: bool) -> bool:
-    """Reviews thin out as readings pile up, since each hour then adds less."""
+    """Reviews thin out as readings pile up, since each hour then adds less. Only a burst's come between routines."""
     if not fault.is_running or fault.is_pinned or fault.is_erratic or fault.start == -math.inf:
         return False
     watched = fault.reviewed - fault.detected
     if watched < _confirmation_wait(fault) <= now - fault.detected:
         return True
-    if fault.kind is not Kind.LEAK and (watched > _LAST_REVIEW or fault.confidence > _CERTAIN):
-        return is_routine and watched < DAY / 2 <= now - fault.detected
-    waited, seen = now - fault.reviewed, fault.reviewed - fault.start
-    if is_settled:
-        has_grown = fault.size_at(now) > _REVIEW_GROWTH * fault.size_at(fault.reviewed)
-        return is_routine and (waited >= seen or has_grown)
-    if not fault.is_sudden:
-        return is_routine
-    is_urgent = fault.kind is Kind.LEAK and (fault.confidence < SURE or seen < _FRESH)
-    return waited >= min((_URGENT_SPACING if is_urgent else _REVIEW_SPACING) * seen, DAY)
+    if fault.kind is not Kind.LEAK and watched > _LAST_REVIEW:
+        return False
+    is_waited_for = fault.kind is Kind.LEAK and not is_settled
+    ratio = _WHILE_WAITED_FOR if is_waited_for else _ONCE_SETTLED
+    has_grown = _evidence(fault, now) >= ratio * _evidence(fault, fault.reviewed)
+    if is_waited_for:
+        return is_routine or (has_grown and fault.is_sudden)
+    return is_routine and has_grown
+
+
+def _evidence(fault: Fault, until: float) -> float:
+    """What the readings say of a fault grows with the square of its size, and with the time that it has run."""
+    times = np.linspace(fault.start, max(until, fault.start), 25)
+    sizes = np.interp(times, fault.times, fault.sizes) if fault.kind is Kind.LEAK else np.ones(len(times))
+    return float(np.trapezoid(sizes**2, times))

@@ -25,6 +25,9 @@ _GROWING_PATIENCE = ((0.0, 5.0, 10.0, 14.0, 15.0), (0.92, 0.85, 0.7, 0.55, 0.0))
 _PROMPT = 0.75 * DAY  # s; a step that takes longer to show may be the start of a growing leak
 _HOPELESS = 0.15  # a chance so far off that waiting will not mend it
 _HOPELESS_WAIT = 0.5  # days
+_STILL_GROWING = 0.02  # of its size in a day
+_LONGEST_WAIT = 45.0  # days, for a leak that is still growing
+SEND_AGAIN = 0.85  # the chance in reach from which a crew is sent to a leak's new place
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,16 @@ def is_time_to_send(leak: Fault, chance_in_reach: float, now: float) -> bool:
         return days >= _HOPELESS_WAIT
     is_plainly_sudden = leak.is_sudden and leak.detected - leak.start < _PROMPT
     patience = _SUDDEN_PATIENCE if is_plainly_sudden else _GROWING_PATIENCE
+    growth = float(leak.rate_before(np.array(now))) * DAY if leak.is_growing else 0.0
+    if not is_plainly_sudden and growth > _STILL_GROWING * leak.scale and days < _LONGEST_WAIT:
+        days = min(days, patience[0][-2])  # each day still says more than the last, so the bar stays up
     return chance_in_reach >= float(np.interp(days, *patience))
+
+
+def has_moved(graph: PipeGraph, chances: Mapping[int, float], searched: int) -> bool:
+    """Tells whether a crew that was sent to the pipe `searched` would now have little hope."""
+    in_reach = graph.from_link(searched, REACH)[list(chances)] <= REACH
+    return bool(in_reach @ np.array(list(chances.values())) < _HOPELESS)
 
 
 def best_logger(model: ReferenceModel, solution: Solution, chances: Mapping[int, float], taken: Indexes) -> int | None:

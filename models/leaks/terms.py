@@ -36,6 +36,7 @@ class Setup:
     bins: Sequence[Bin]
     edges: Floats
     prior: Prior
+    unrest: float = 1.0  # the factor by which chance has lately raised log odds
 
     def bins_of(self, start: float, end: float = np.inf) -> slice:
         return slice(bisect_left(self._period_starts, start), bisect_left(self._period_starts, end))

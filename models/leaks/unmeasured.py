@@ -14,7 +14,7 @@ from models.driven.boundaries import Boundaries
 from models.epanet.codes import LinkKind
 from models.leaks.reference import USE, Load, ReferenceModel, Solved
 
-_FELT = 0.1  # in units of error: about what a small leak does to the nearest logger
+FELT = 0.1  # in units of error: about what a small leak does to the nearest logger
 _LEVELS_TRIED = (0.1, 0.9)  # of the way from a tank's lowest level to its highest
 
 
@@ -35,7 +35,7 @@ def felt_but_unmeasured(model: ReferenceModel, boundaries: Boundaries, measured_
         one, other = solve(first), solve(second)
         changes, units = np.abs(one.values - other.values), model.error_units(one.values)
         changes[USE] = 0.0 if boundaries.inflow is None else abs(one.inflow - other.inflow)
-        return bool((changes > _FELT * units).any())
+        return bool((changes > FELT * units).any())
 
     def at_level(tank: int, share: float) -> Boundaries:
         lowest, highest = driven.tanks.limits(tank)

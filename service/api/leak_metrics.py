@@ -9,6 +9,7 @@ from service.results.leaks import OPEN_STATES, DetectorState, LeakKind, LeakRepo
 _LEAK = ("leak", "district")
 LEAK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "leak_detector_watching": ((), "1 while leaks are being looked for: not in the first day, nor while paused."),
+    "leak_districts_unwatched": ((), "Districts in which a new leak would not be seen now."),
     "leaks_open": (("kind",), "Leaks and wrong valves that are reported, and neither put right nor false."),
     "leak_flow_cubic_meters_per_second": (_LEAK, "The flow of each open leak."),
     "leak_lost_cubic_meters": (_LEAK, "The water that it has lost so far."),
@@ -35,6 +36,7 @@ def leak_samples(api: Backend) -> Iterator[tuple[str, tuple[str, ...], float | N
                 yield "leakage_share_ratio", (name, bound), share
     if report := api.latest(LeakReport):
         yield "leak_detector_watching", (), report.document.state is DetectorState.WATCHING
+        yield "leak_districts_unwatched", (), len(report.document.unwatched)
         leaks = [leak for leak in report.document.leaks if leak.state in OPEN_STATES]
         for kind in LeakKind:
             yield "leaks_open", (kind,), sum(leak.kind is kind for leak in leaks)

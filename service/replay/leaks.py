@@ -1,4 +1,4 @@
-"""`leaks.csv`: a row for each leak, at the time when a crew would be sent."""
+"""`leaks.csv`: a row for each leak, at the time when a crew would be sent, and another if it proves to be elsewhere."""
 
 from datetime import datetime, tzinfo
 from typing import TextIO

@@ -31,7 +31,7 @@ class DetectorState(StrEnum):
     NO_SENSORS = "no_sensors"
     LEARNING = "learning"  # the first day
     WATCHING = "watching"
-    PAUSED = "paused"  # a boundary has had no sample for hours, or a tank or a pump that matters has no tag
+    PAUSED = "paused"  # every sensor feels a silent tag, or a tank or a pump that matters has none. Balances go on
 
 
 class PipeChance(Part):
@@ -94,7 +94,7 @@ class Leak(LeakFacts):
     @property
     def amount(self) -> str:
         """Its flow, for a sentence."""
-        return f"{float(f'{1000 * (self.flow_m3_s or 0.0):.2g}'):g} L/s"
+        return _in_words(self.flow_m3_s or 0.0)
 
     @property
     def is_valve(self) -> bool:
@@ -108,15 +108,39 @@ class ShiftedReading(Part):
     since: float
 
 
+class Draw(Part):
+    """A large rise in a metered district's use, which has not yet lasted longer than a hydrant's would."""
+
+    district: str
+    zones: list[str]
+    since: float
+    flow_m3_s: float
+
+    @property
+    def amount(self) -> str:
+        return _in_words(self.flow_m3_s)
+
+
 class LeakReport(Document):
     kind = "leaks"
 
     as_of: float
     state: DetectorState
     hours_learned: int
-    leaks: list[Leak]  # the newest first, closed ones too
+    leaks: list[Leak]  # the newest first. A closed one goes to `ClosedLeaks` after a day
     shifted: list[ShiftedReading] = []
-    missing_tags: list[str] = []  # that have paused it
+    missing_tags: list[str] = []  # that have paused the fit, in all districts or in some
+    draws: list[Draw] = []
+    balance_only: list[str] = []  # the districts that only their own meters are watching
+    unwatched: list[str] = []  # the districts that nothing is watching
+
+
+class ClosedLeaks(Document):
+    """It is published only when it changes, so that old leaks cost a run nothing."""
+
+    kind = "closed_leaks"
+
+    leaks: list[Leak]
 
 
 class Night(Part):
@@ -140,3 +164,7 @@ class MarkLeak(Question[tuple[LeakState, Leak] | None]):
     state: LeakState
     pipe: str | None
     actor: str
+
+
+def _in_words(flow: float) -> str:
+    return f"{float(f'{1000 * flow:.2g}'):g} L/s"

@@ -10,6 +10,12 @@ ALARMS = (
         action="Ask whether water is being drawn there, and if not, send a crew to its search area.",
     ),
     Definition(
+        code="unexplained_draw",
+        priority=Priority.MEDIUM,
+        happened="About {amount} more than usual is being drawn in {subject}.",
+        action="Ask whether a hydrant is open or a tank is being filled. If it goes on, it is reported as a burst.",
+    ),
+    Definition(
         code="growing_leak",
         priority=Priority.LOW,
         happened="A growing leak ({subject}) loses {amount} in {district}: search {length} of main around {part}.",

@@ -6,10 +6,19 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from service.api.access import Operator
-from service.api.backend import Api
+from service.api.backend import Api, Backend
 from service.api.errors import not_found
 from service.api.schema import Body, Freshness, RecordId, Reply, Timestamp
-from service.results.leaks import DetectorState, Leak, LeakFacts, LeakReport, LeakState, MarkLeak, NightFlows
+from service.results.leaks import (
+    ClosedLeaks,
+    DetectorState,
+    Leak,
+    LeakFacts,
+    LeakReport,
+    LeakState,
+    MarkLeak,
+    NightFlows,
+)
 
 router = APIRouter(tags=["Leaks"])
 _STAGE = "leaks"
@@ -40,12 +49,24 @@ class ShiftReply(Reply):
     since: Timestamp
 
 
+class DrawReply(Reply):
+    district: str = Field(examples=["north"])
+    since: Timestamp
+    flow_m3_s: float = Field(examples=[0.018])
+
+
 class LeaksReply(Freshness):
     state: DetectorState
     hours_learned: int = Field(examples=[336])
     """Of readings in the record. Until there is a week, only large bursts are reported."""
     missing_tags: list[str]
-    """Why it has paused: boundaries with no recent sample, and keys such as `model.levels.T1` that need a tag."""
+    """Why some districts or all are not fitted: silent tags, and keys such as `model.levels.T1` that need a tag."""
+    balance_only: list[str]
+    """The districts in which the meters would still show a leak, while no logger could place it."""
+    unwatched: list[str]
+    """The districts in which a new leak would not be seen now."""
+    draws: list[DrawReply]
+    """Large unexplained draws. One that lasts over three hours becomes a leak."""
     items: list[LeakReply]
     """The newest first, with the last closed ones."""
     shifted: list[ShiftReply]
@@ -88,7 +109,10 @@ async def list_leaks(api: Api) -> LeaksReply:
         state=report.state,
         hours_learned=report.hours_learned,
         missing_tags=report.missing_tags,
-        items=[_reply(leak) for leak in report.leaks],
+        balance_only=report.balance_only,
+        unwatched=report.unwatched,
+        draws=[DrawReply(district=it.district, since=it.since, flow_m3_s=it.flow_m3_s) for it in report.draws],
+        items=[_reply(leak) for leak in _all_leaks(api, report)],
         shifted=[ShiftReply(id=it.id, since=it.since) for it in report.shifted],
     )
 
@@ -96,7 +120,7 @@ async def list_leaks(api: Api) -> LeaksReply:
 @router.get("/leaks/{leak}")
 async def get_leak(api: Api, leak: RecordId) -> LeakReply:
     """One leak."""
-    for each in api.result(LeakReport, _STAGE).document.leaks:
+    for each in _all_leaks(api, api.result(LeakReport, _STAGE).document):
         if each.id == leak:
             return _reply(each)
     raise not_found("leak", leak)
@@ -134,6 +158,12 @@ async def list_night_flows(api: Api) -> NightFlowsReply:
         for name, nights in published.document.districts.items()
     ]
     return NightFlowsReply(**dict(api.freshness(published, _STAGE, interval=86400)), items=items)
+
+
+def _all_leaks(api: Backend, report: LeakReport) -> list[Leak]:
+    closed = api.latest(ClosedLeaks)
+    by_id = {leak.id: leak for leak in (*(closed.document.leaks if closed else ()), *report.leaks)}
+    return sorted(by_id.values(), key=lambda leak: -leak.id)
 
 
 def _reply(leak: Leak) -> LeakReply:

@@ -15,6 +15,9 @@ _STEP_LASTS = 86400.0  # s from its start. A later step in the zone is news, and
 
 
 def leak_conditions(report: LeakReport) -> Iterator[Condition]:
+    for draw in report.draws:
+        explains = tuple(f"flow_step:{zone}" for zone in draw.zones)
+        yield Condition("unexplained_draw", draw.district, {"amount": draw.amount}, explains=explains)
     for leak in report.leaks:
         if leak.state in OPEN_STATES:
             length = f"{leak.area.length_m:.0f} m"

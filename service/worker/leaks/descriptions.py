@@ -8,15 +8,17 @@ import numpy as np
 from models.arrays import Mask
 from models.clock import HOUR
 from models.graph import PipeGraph
+from models.leaks.balance.district import Rise
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
 from models.leaks.proposals import LEAST_SHIFT
 from models.leaks.schedule import is_confirmed
-from models.leaks.search_area import REACH, best_logger, search_area
+from models.leaks.search_area import REACH, best_logger, has_moved, search_area
 from models.observation.districts import Districts
-from service.results.leaks import FlowAt, Leak, LeakKind, LeakState, PipeChance, SearchArea, ShiftedReading
+from service.results.leaks import Draw, FlowAt, Leak, LeakKind, LeakState, PipeChance, SearchArea, ShiftedReading
 
 _MOST_PIPES = 500  # of a search area that are listed
+_MOST_FLOWS = 40  # of a leak's flows over time that are listed
 _LARGE_AREA = 0.3  # of its district's mains
 _LONG_AREA = 5000.0  # m, which is large in any district
 _LEAST_AREA_CHANCE = 0.85
@@ -83,6 +85,19 @@ class Descriptions:
             "area": search,
         }
 
+    def has_moved(self, fault: Fault, searched: str) -> bool:
+        link = self._network.link_indexes.get(searched)
+        return link is not None and bool(fault.chances) and has_moved(self._graph, fault.chances, link)
+
+    def draw(self, district: int, rise: Rise) -> Draw:
+        is_inside = (self._districts.of_node == district) & self._network.is_junction
+        return Draw(
+            district=self._districts.names[district],
+            zones=[name for name, nodes in self._zones.items() if nodes[is_inside].any()],
+            since=rise.start,
+            flow_m3_s=round(rise.flow.value, 6),
+        )
+
     def flows(self, fault: Fault, now: float) -> Facts:
         if fault.kind is Kind.VALVE or not fault.flows:
             return dict.fromkeys(("flow_m3_s", "flow_low_m3_s", "flow_high_m3_s", "lost_m3"))
@@ -90,12 +105,13 @@ class Descriptions:
         times = [fault.times[0], *(time for time in fault.times[1:] if time < last - _SPACING), last]
         flows = np.interp(times, fault.times, fault.flows).clip(min=0).tolist()
         error = 2 * math.hypot(fault.size_deviation, _SIZE_ERROR * flows[-1])
+        shown = np.unique(np.linspace(0, len(times) - 1, _MOST_FLOWS).round().astype(int)).tolist()
         return {
             "flow_m3_s": round(flows[-1], 6),
             "flow_low_m3_s": round(max(flows[-1] - error, 0.0), 6),
             "flow_high_m3_s": round(flows[-1] + error, 6),
             "lost_m3": round(float(np.trapezoid(flows, times)), 1),
-            "flows": [FlowAt(time=time, flow_m3_s=round(flow, 6)) for time, flow in zip(times, flows, strict=True)],
+            "flows": [FlowAt(time=times[it], flow_m3_s=round(flows[it], 6)) for it in shown],
         }
 
     def fault_of(self, leak: Leak) -> Fault | None:

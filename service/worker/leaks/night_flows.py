@@ -9,12 +9,12 @@ import numpy as np
 from controllers.night import is_night
 from models.arrays import Floats
 from models.clock import model_time
-from models.epanet.codes import NodeKind
 from models.hydraulics import Solution
 from models.leaks.hours import mean_of_known
 from models.network import Network
 from models.observation.districts import Districts
 from service.results.leaks import Night, NightFlows
+from service.worker.leaks.district_meters import enclosed_districts
 
 _MOST_NIGHTS = 60
 _USUAL_NIGHTS = 14
@@ -25,12 +25,7 @@ _LONGEST_NIGHT = 4 * 3600.0  # s
 class NightFlowLog:
     def __init__(self, network: Network, districts: Districts, zone: tzinfo, *, has_inflow: bool) -> None:
         self._districts, self._zone, self._is_junction = districts, zone, network.is_junction
-        has_junction = np.bincount(districts.of_node, network.is_junction) > 0
-        sources = np.bincount(districts.of_node, network.node_kinds == NodeKind.RESERVOIR)
-        # The inflow is known only as a sum, so a district with some of the sources is not enclosed by meters.
-        has_meters = np.array([bool(meters) for meters in districts.meters])
-        is_enclosed = np.where(sources > 0, has_inflow & (sources == sources.sum()), has_meters | has_inflow)
-        self._metered = np.flatnonzero(has_junction & is_enclosed).tolist()
+        self._metered = enclosed_districts(network, districts, has_inflow=has_inflow)
         self._runs: list[tuple[float, Floats, Floats]] = []  # of the night in hand: the time, the flows and the leaks'
         self._nights: dict[str, list[Night]] = {districts.names[number]: [] for number in self._metered}
 

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from models.clock import HOUR
+from models.clock import DAY, HOUR
 from models.errors import InputError
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
+from models.leaks.metered import Balances
 from models.leaks.schedule import SURE, is_confirmed
-from models.leaks.search_area import is_time_to_send
+from models.leaks.search_area import SEND_AGAIN, is_time_to_send
 from service.events import Event
 from service.results.leaks import OPEN_STATES, Leak, LeakState
 from service.worker.leaks.descriptions import Descriptions, Facts
@@ -21,13 +22,16 @@ _REOPENING_GROWTH = 2.0  # times its flow when it was marked false
 
 
 class LeakRegister:
-    def __init__(self, detector: Detector, descriptions: Descriptions) -> None:
-        self._detector, self._descriptions = detector, descriptions
+    def __init__(self, detector: Detector, balances: Balances, descriptions: Descriptions) -> None:
+        self._detector, self._balances, self._descriptions = detector, balances, descriptions
         self._placed: dict[int, Mapping[int, float]] = {}  # by id, the chances that its search area was made from
+        self._searched: dict[int, str] = {}  # by id, the pipe to which a crew was last sent
+        self._closed_at: dict[int, float] = {}  # by id
         self.leaks: dict[int, Leak] = {}
+        self.archived: frozenset[int] = frozenset()  # the ids of those that have been closed for a day
 
     def update(self, now: float) -> list[Event]:
-        """Follow the detector's faults. Call it after every hour."""
+        """Follow the detector's faults. Call it after every hour, and when a balance has changed them."""
         detector, events = self._detector, []
         faults = {it.id: it for it in (*detector.draws, *detector.faults) if it.kind is not Kind.SHIFT}
         for number, leak in list(self.leaks.items()):
@@ -39,10 +43,14 @@ class LeakRegister:
         for number, fault in faults.items():
             before = self.leaks.get(number)
             if fault.is_running if before is None else before.state is not LeakState.REPAIRED:
-                events += self._follow(fault, before, now)
+                events += self._follow(self._balances.as_measured(fault, now), before, now)
         for number in sorted(self.leaks.keys() - faults.keys())[:-_MOST_CLOSED]:
             del self.leaks[number]
         self._placed = {number: chances for number, chances in self._placed.items() if number in faults}
+        self._searched = {number: pipe for number, pipe in self._searched.items() if number in faults}
+        closed = (it.id for it in self.leaks.values() if it.state in (LeakState.REPAIRED, LeakState.FALSE))
+        self._closed_at = {number: self._closed_at.get(number, now) for number in closed}
+        self.archived = frozenset(number for number, time in self._closed_at.items() if now - time > DAY)
         self._tell_detector()
         return events
 
@@ -81,6 +89,7 @@ class LeakRegister:
         if state is LeakState.REPAIRED:
             detector.revise(replace(fault, end=max(now // HOUR * HOUR, fault.start + HOUR)))
         self.leaks[number] = leak.model_copy(update=update)
+        self.archived -= {number}
         self._tell_detector()
         return self.leaks[number]
 
@@ -119,17 +128,34 @@ class LeakRegister:
                 return []
             leak = leak.model_copy(update={"state": LeakState.REPAIRED, "ended_at": fault.end, "marked_by": None})
             events.append(event_of("valve_restored" if leak.is_valve else "leak_ended", leak, now))
-        is_sure = fault.confidence >= SURE and is_confirmed(fault)
-        if leak.state is LeakState.SUSPECTED and is_sure and not self._detector.has_stopped(fault):
+        if leak.state is LeakState.SUSPECTED and self._is_sure(fault):
             leak = leak.model_copy(update={"state": LeakState.DETECTED, "detected_at": now})
             events.append(event_of("valve_detected" if leak.is_valve else "leak_detected", leak, now))
         is_narrow = leak.is_valve or is_time_to_send(fault, leak.area.probability_within_300_m, now)
-        is_worth_a_visit = is_narrow and fault.confidence > _LIKELY
+        is_worth_a_visit = is_narrow and leak.confidence > _LIKELY
         if leak.state is LeakState.DETECTED and is_worth_a_visit and not self._detector.has_stopped(fault):
             leak = leak.model_copy(update={"state": LeakState.LOCATED, "located_at": now})
             events += [] if leak.is_valve else [event_of("leak_located", leak, now)]
+        elif leak.state is LeakState.LOCATED and self._has_moved(fault, leak, before):
+            leak = leak.model_copy(update={"located_at": now})
+            events.append(event_of("leak_located", leak, now))
+        if leak.state is LeakState.LOCATED and (leak.located_at == now or leak.id not in self._searched):
+            self._searched[leak.id] = leak.pipe
         self.leaks[leak.id] = leak
         return events
+
+    def _has_moved(self, fault: Fault, leak: Leak, before: Leak | None) -> bool:
+        """As a leak grows, or is parted from its neighbour, it may prove to be out of the first crew's reach."""
+        is_new_area = before is not None and leak.area is not before.area
+        if leak.is_valve or not is_new_area or leak.area.probability_within_300_m < SEND_AGAIN:
+            return False
+        return self._descriptions.has_moved(fault, self._searched.get(leak.id, leak.pipe))
+
+    def _is_sure(self, fault: Fault) -> bool:
+        if fault.id in self._detector.upheld:
+            return True
+        is_fit_sure = fault.confidence >= SURE and is_confirmed(fault)
+        return is_fit_sure and not self._detector.has_stopped(fault) and not self._balances.denies(fault)
 
     def _described(self, fault: Fault, before: Leak | None, now: float) -> Leak:
         facts: Facts = dict(before) if before else {"id": fault.id, "state": LeakState.SUSPECTED, "detected_at": now}
@@ -139,6 +165,6 @@ class LeakRegister:
         facts |= self._descriptions.flows(fault, now)
         if facts["state"] is LeakState.SUSPECTED:  # after that, another kind would be another alarm
             facts["kind"] = self._descriptions.kind(fault)
-        facts["confidence"] = round(fault.confidence, 3)
+        facts["confidence"] = round(max(fault.confidence, SURE * (fault.id in self._balances.leaks)), 3)
         facts["started_at"] = fault.start if math.isfinite(fault.start) else None
         return Leak.model_validate(facts)

@@ -70,6 +70,11 @@ class _Fault(Stored):
     chances: Pairs
     confidence: float
 
+    def restored(self) -> Fault:
+        """Release 0.2.0 could store a valve with the times, but not the sizes, of the shift that it replaced."""
+        fields = dict(self)
+        return Fault(**fields) if self.sizes else Fault(**fields | {"times": (), "flows": ()})
+
 
 class _Scales(Stored):
     pipes: float
@@ -129,7 +134,7 @@ def load_detector(state: State, identity: str, detector: Detector, now: float) -
     hours = (hour.restored() for day in days for hour in day if now - RECORD_LENGTH < hour.start < now)
     detector.hours = sorted(hours, key=lambda hour: hour.start)
     detector.last_id = stored.last_id
-    detector.faults = [Fault(**dict(fault)) for fault in stored.faults]
+    detector.faults = [fault.restored() for fault in stored.faults]
     detector.resistance = stored.resistance
     detector.profile = stored.profile
     detector.prior = stored.prior.restored() if stored.prior else None

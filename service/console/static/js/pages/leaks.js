@@ -7,6 +7,7 @@ import {
   DAY,
   HOUR,
   duration,
+  flow,
   flowDecimals,
   inUnit,
   length,
@@ -36,20 +37,45 @@ const LIKELIER_SHARE = 0.5; // of the chance, held by the pipes that are drawn d
 const ROOM = 2.5; // times a search area's size, shown around it
 const GLOWS = { area: "#ffdf9e", likelier: "#f7a64a", closed: "#d5d9dd" };
 
+function coverWords({ balance_only: balanceOnly, unwatched }) {
+  return [
+    balanceOnly.length > 0 &&
+      h("p", t("In {districts}, only the flow meters are watching.", { districts: listOf(balanceOnly) })),
+    unwatched.length > 0 &&
+      notice("medium", t("A new leak in {districts} would not be seen.", { districts: listOf(unwatched) })),
+  ];
+}
+
+function drawWords({ district, since, flow_m3_s: rate }) {
+  return notice(
+    "medium",
+    t("Since {time}, {district} has taken about {flow} more than usual.", {
+      time: moment(since),
+      district,
+      flow: flow(rate),
+    }),
+  );
+}
+
 function detectorWords(report, changes, sensors) {
   const watched = report.hours_learned * HOUR;
   if (report.state === "no_sensors")
     return h("p", t("Finding leaks needs a pressure sensor or a flow meter in the model."));
   if (report.state === "learning") return h("p", t("Leak detection starts once it has a day of readings."));
+  const tags = listOf(report.missing_tags);
   if (report.state === "paused")
-    return notice(
-      "medium",
-      t("The search is paused: there is no recent sample of {tags}.", { tags: listOf(report.missing_tags) }),
-    );
+    return [
+      notice("medium", t("The search is paused: there is no recent sample of {tags}.", { tags })),
+      coverWords(report),
+    ];
   if (sensors.every(({ kind, isSilent }) => isSilent || kind === "chlorine"))
     return notice("medium", t("No sensor has a recent reading, so a new leak would not be seen."));
+  const isClear = !report.items.some(isOpen) && !changes.length && !report.draws.length && !report.unwatched.length;
   return [
-    !report.items.some(isOpen) && !changes.length && h("p", h("b", t("No leak shows in the readings."))),
+    isClear && h("p", h("b", t("No leak shows in the readings."))),
+    report.missing_tags.length > 0 &&
+      h("p", t("There is no recent sample of {tags}, so the sensors that feel it are left out.", { tags })),
+    coverWords(report),
     watched < FULL_RECORD &&
       h("p.note", t("With {span} of readings so far, only large bursts can be detected.", { span: duration(watched) })),
   ];
@@ -205,7 +231,7 @@ export function leaksPage(state) {
     show(
       list,
       h("h2", t("Leaks")),
-      h("div", changes, detectorWords(report, changes, view.sensors)),
+      h("div", changes, report.draws.map(drawWords), detectorWords(report, changes, view.sensors)),
       leakList({ leaks, chosen, choose, explorer }),
     );
     show(
