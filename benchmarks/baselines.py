@@ -78,7 +78,13 @@ def measure(full: bool) -> Iterator[Figure]:
     for name, cases in scores.items():
         yield _figure(name, cases)
     note = f"{max(floor_misses):.2f}% in the worst of {len(floor_misses)} runs"
-    yield Figure("Minutes under that floor, with Farpoint's own margin", mean(floor_misses), "%", at_most=1 if full else None, note=note)
+    yield Figure(
+        "Minutes under that floor, with Farpoint's own margin",
+        mean(floor_misses),
+        "%",
+        at_most=1 if full else None,
+        note=note,
+    )
 
 
 def _figure(name: str, cases: list[dict[str, float]], *, must_beat: str | None = None) -> Figure:

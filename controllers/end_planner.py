@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from controllers.guard import ceiling, guard
 from controllers.laws import HeadLossLaw
-from controllers.moment import Loop, Moment
+from controllers.moment import Loop, Moment, Observation
 from controllers.planning.blind import blind_margin
 from controllers.planning.damping import Damping
+from controllers.planning.dips import RecurringDips
 from controllers.planning.step_test import StepTest
 from controllers.sensors.end_checks import EndChecks
 from controllers.settings import SHORT_BY, SPARSE_INTERVAL, EndPointSettings, ZoneSettings
@@ -31,6 +32,12 @@ class EndPlanner:
         self._zone = zone
         self.step_test = StepTest(zone)
         self.damping = Damping()
+        self.dips = RecurringDips()
+
+    def watch_for_dips(self, seen: Observation, checks: EndChecks) -> None:
+        if (usual := checks.usual.curve) and seen.is_newest and not seen.is_forecast:
+            load = self._zone.load(seen.flow)
+            self.dips.take(seen.time, seen.loss, usual.loss(load), checks.proven.noise(load))
 
     def complete(self, state: EndPointState, moment: Moment, known: EndKnowledge) -> None:
         """Fills in the state's friction and margin, and what the guard allows of them."""
@@ -43,6 +50,7 @@ class EndPlanner:
             if not self._zone.is_verbatim:
                 state.friction = self._damped(plan.friction, plan.margin, state, moment, checks)
                 state.margin += _extra_margin(state, moment, known, evidence.fallback)
+                state.margin += min(self.dips.margin(moment.now), max(evidence.fallback - (state.need or 0.0), 0.0))
         if moment.planned_flow is None:
             return
         if self._zone.is_verbatim and not checks.is_distrusted:

@@ -156,6 +156,7 @@ class EndPoint:
             is_believed = self.checks.take(seen, self._loop_state(moment, seen, target))
             if is_believed:
                 self._seen_at = max(self._seen_at, seen.time)
+                self._planner.watch_for_dips(seen, self.checks)
             if seen.is_newest:
                 self._shortfall = min(target, self._last.target if self._last else target) - seen.pressure
             is_unanswered = step_test.is_unanswered(seen.time, self.checks.answers.followed_at)

@@ -224,7 +224,7 @@ class Adaptive(HeadLossLaw):
             self.planner.interrupt()
             return None
         if moment.is_forecast:
-            return self.planner.plan_on_forecast(flow, moment, interval)
+            return self.planner.plan_on_forecast(flow, moment, interval, room)
         share = self._share(moment, is_seen=is_seen)
         if share is None:
             friction, margin = self.planner.plan(flow, now, interval, room)

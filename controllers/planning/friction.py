@@ -30,6 +30,11 @@ class Plan(NamedTuple):
     margin: float
 
 
+def _within(room: float, friction: float, margin: float) -> Plan:
+    """Mere ignorance is no reason to go far past the pressure that is known to be enough."""
+    return Plan(friction, min(margin, max(room - friction, _DOUBT_ALLOWED)))
+
+
 class FrictionPlanner:
     def __init__(self, settings: EndPointSettings, zone: ZoneSettings, estimator: Estimator) -> None:
         self.margin = Margin(settings.confidence or 0.5)
@@ -56,13 +61,10 @@ class FrictionPlanner:
             unmoved = self._planned + self._last_margin - margin
             planned = min(max(unmoved, expected - play), expected + play)
         self._planned, self._expected, self._last_margin = planned, expected, margin
-        # Even a plain target gets a margin while the loss is in much doubt. But mere ignorance is no reason to go far
-        # past the pressure that is known to be enough.
         margin = max(margin, math.sqrt(variance) - _DOUBT_ALLOWED)
-        margin = min(margin, max(room - planned, _DOUBT_ALLOWED))
-        return Plan(friction=planned, margin=margin)
+        return _within(room, planned, margin)
 
-    def plan_on_forecast(self, flow: float, moment: Moment, interval: float) -> Plan:
+    def plan_on_forecast(self, flow: float, moment: Moment, interval: float, room: float) -> Plan:
         """An end pressure corrects the forecast's loss. The margin for its error grows as that sample ages."""
         estimator, now = self._estimator, moment.now
         self.interrupt()
@@ -70,7 +72,7 @@ class FrictionPlanner:
         high = flow + max(_FORECAST_ERRORS * moment.forecast_error, _LEAST_FORECAST_ERROR * flow)
         unsure = (estimator.bank.friction(high) - estimator.bank.friction(flow)) * math.sqrt(1 - 0.9 * kept * kept)
         friction = estimator.predict(flow, now)[0] + kept * self._correction
-        return Plan(friction=friction, margin=unsure + self.floor_margin(flow, now, interval))
+        return _within(room, friction, unsure + self.floor_margin(flow, now, interval))
 
     def correct_forecast(self, seen: Observation) -> None:
         """A sample with a measured flow leaves nothing to correct."""

@@ -154,8 +154,9 @@ class EndChecks:
             evidence.lowest_need = min(self._found_at or fallback, fallback) - _FIRST_STEP
         elif usual is not None:
             evidence.lowest_need = static + usual.loss(load)
-        if (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:
-            # An outlet that reads high, by a fault or a wrong unit, inflates every loss by as much.
+        # An outlet that reads high, by a fault or a wrong unit, inflates every loss. If that lasts, no loss is proved.
+        is_inflated = moment.loop is Loop.STUCK and moment.outlet_excess > 0
+        if not is_inflated and (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:
             evidence.highest_need = static + loss - moment.outlet_excess
         if needs_no_proof and is_recent and self.last and not self.is_uphill:
             shown = static + self.last.loss

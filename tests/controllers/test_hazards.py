@@ -216,10 +216,11 @@ def test_the_repair_of_an_old_leak_is_made_use_of():
     assert not symptoms(outcome)
 
 
-def test_a_cistern_at_the_end_causes_few_step_tests():
+def test_a_cistern_at_the_end_causes_few_step_tests_and_few_dips():
     reasons = []
     cistern = case(ZONE, "cistern", 0.08, hours=(4, 99), until=28)
-    run(cistern, each=lambda *rest: reasons.append(rest[-1].guard and rest[-1].guard.reason))
+    outcome = run(cistern, each=lambda *rest: reasons.append(rest[-1].guard and rest[-1].guard.reason))
+    assert outcome.low <= 11
     assert sum(before != "step_test" == now for before, now in pairwise(reasons)) <= 6
 
 

@@ -10,6 +10,7 @@ from controllers.moment import Curve, Loop
 from controllers.planning.blind import blind_margin
 from controllers.planning.cascade import next_boost, outlet_to_feed
 from controllers.planning.damping import Damping
+from controllers.planning.dips import RecurringDips
 from controllers.planning.friction import FrictionPlanner
 from controllers.planning.step_test import StepTest
 from controllers.sensors.end_checks import EndChecks
@@ -127,6 +128,23 @@ def test_a_swinging_correction_is_damped_only_if_the_end_swings_too(error, is_da
     assert (damping.seconds > 0) is is_damped
 
 
+@pytest.mark.parametrize(
+    ("losses", "noise", "margin"),
+    [
+        ([0, 4, 4, 0, 4, 4], 0.3, 4),
+        ([0, 4, 0, 0, 4, 0], 0.3, 0),
+        ([0, 4, 4, 4, 8, 8], 0.3, 0),
+        ([0, 4, 4, 0, 4, 4], 2, 0),
+    ],
+    ids=["a cistern", "spikes", "a burst that grows", "a noisy zone"],
+)
+def test_a_dip_that_keeps_coming_is_kept_in_hand_while_it_does(losses, noise, margin):
+    dips = RecurringDips()
+    for index, loss in enumerate(losses):
+        dips.take(600.0 * index, loss, 0.0, noise)
+    assert (dips.margin(HOUR), dips.margin(3 * HOUR)) == (margin, 0)
+
+
 def planner(confidence=None, deviation=1.0):
     estimator = Estimator(1.0)
     estimator.start_from(0.0, Curve(0.0, 10.0), 1.0, deviation)
@@ -152,7 +170,7 @@ def test_doubt_gets_a_margin_but_not_far_past_the_fallback(room, margin):
 def test_the_forecast_is_corrected_by_an_end_pressure_and_its_margin_grows_as_that_ages():
     friction = planner()
     friction.correct_forecast(seen(0.0, pressure=22, is_forecast=True))
-    now, later = (friction.plan_on_forecast(0.5, moment(time, forecast_error=0.1), 60.0) for time in (0.0, DAY))
+    now, later = (friction.plan_on_forecast(0.5, moment(time, forecast_error=0.1), 60.0, 99.0) for time in (0.0, DAY))
     assert (now.friction, later.friction, later.margin) == pytest.approx((8, 5, 3), abs=0.01)
     assert now.margin < 1
 

@@ -98,6 +98,7 @@ def test_a_sensor_that_read_high_is_heard_again_as_soon_as_it_reads_low(checks):
 def test_an_outlet_that_reads_over_its_setpoint_lifts_the_ceiling_by_less(checks):
     feed(checks, (0, 25, 40), (1, 25, 60), (2, 27, 63))
     assert (limits(checks)[1], limits(checks, outlet_excess=18.0)[1]) == (63.5, FALLBACK + 2)
+    assert limits(checks, outlet_excess=1.0, loop=Loop.STUCK)[1] == FALLBACK + 2
 
 
 def test_in_an_open_loop_a_sample_needs_no_proof(checks):
