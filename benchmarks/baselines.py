@@ -1,6 +1,6 @@
 """Control in closed loop beside a fixed outlet, the published law and integral feedback.
 
-None of these networks, demands and seeds was used in tuning the controller.
+The controller's constants were not tuned on these networks, demands and seeds.
 """
 
 import math

@@ -50,6 +50,7 @@ class EndChecks:
         self._settings, self._zone = settings, zone
         self._averager = PointAverager()
         self._off_target = _OneSidedError()
+        self._has_dropped = False  # the loss fell at a stroke, and has not come back
         self._found_at: float | None = None  # the outlet before the loop was closed
 
     def state(self) -> State:
@@ -109,13 +110,14 @@ class EndChecks:
         point = self._averager.take(Point(seen.time, seen.load, seen.loss)) if is_plain else None
         if not self._settings.is_modelled:  # a model cannot be cut off, and has no zero
             self.is_uphill = self.zero.is_uphill(seen, self.proven.tolerance(0.0) / 2)
+            self._watch_for_a_jump(seen)
             self.note(point and self.zero.judge(point))
             if not self.is_uphill:
                 self._judge(seen, state)
         self.last = seen
         is_believed = not (self.is_distrusted or self.is_uphill)
         if point and is_believed:
-            is_settled = self.standing is not Standing.DOUBTED and not self.proven.has_fallen()
+            is_settled = self.standing is not Standing.DOUBTED and not self._has_dropped
             self.note(self.zero.learn(point, is_sure=is_settled or state.loop is Loop.OPEN))
         return is_believed
 
@@ -165,10 +167,22 @@ class EndChecks:
                 evidence.highest_need = max(evidence.highest_need or shown, shown - moment.outlet_excess)
         return evidence
 
+    def _watch_for_a_jump(self, seen: Observation) -> None:
+        """A loss that leaves a young curve gradually shows only that the curve was drawn from too few flows."""
+        last, usual = self.last, self.usual.curve
+        if last is None or usual is None:
+            return
+        change = seen.loss - last.loss
+        unexplained = change - usual.resistance * (seen.load - last.load)
+        if min(abs(change), abs(unexplained)) > self.proven.tolerance(seen.load):
+            self.zero.waiting = []  # the next night cannot vouch for what was read before a jump
+            self._has_dropped |= change < 0
+
     def _judge(self, seen: Observation, state: LoopState) -> None:
         proven, last = self.proven, self.last or seen
         interval = min(max(seen.time - last.time, 0.0), HOUR)
         residual, tolerance = proven.take(seen), proven.tolerance(seen.load)
+        self._has_dropped &= residual < -tolerance / 2 or proven.has_fallen()
         direction = self._followed(seen, interval, state)
         is_off_target = self._off_target.take(seen.time, state.off_target)
         # A sensor that is sinking by itself would seem to follow any fall, so only a rise can prove a greater loss.
@@ -184,8 +198,6 @@ class EndChecks:
             proven.reach(seen.load)
         if abs(residual) > tolerance and self.standing is Standing.ANSWERS and (has_answered or is_fire):
             proven.move_to(seen)
-            if not seen.draw:
-                self.zero.waiting = []  # the next night cannot vouch for what was read before a jump
         elif abs(residual) > tolerance or (is_off_target and not has_answered):
             self.note(Sign.STRAYED)
         elif self.standing is Standing.ANSWERS:

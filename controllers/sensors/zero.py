@@ -98,7 +98,9 @@ class ZeroCheck:
             return False
         since_last_night = (point for point in self.waiting if now - point.time < DAY - _AFTER_TROUGH[1])
         trough = min(since_last_night, key=lambda point: point.load)
-        return _AFTER_TROUGH[0] <= now - trough.time <= _AFTER_TROUGH[1]
+        # The afternoon has a trough too, but at a flow that is not low for this zone.
+        is_low = trough.load <= median(point.load for point in self._usual.points or self.waiting)
+        return is_low and _AFTER_TROUGH[0] <= now - trough.time <= _AFTER_TROUGH[1]
 
     def _check_day(self) -> Sign | None:
         usual = self._usual

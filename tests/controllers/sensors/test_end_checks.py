@@ -90,6 +90,12 @@ def test_a_first_day_does_not_learn_a_sudden_fall_in_loss():
     assert limits(checks)[0] == pytest.approx(38.5, abs=0.2)
 
 
+def test_a_first_day_does_learn_a_gradual_one():
+    checks = EndChecks(END, ZONE)
+    feed(checks, *((15 * it, 25 + min(max(it - 4, 0), 4) + it % 2, 40 + it % 2) for it in range(40)))
+    assert limits(checks)[0] == pytest.approx(34.5, abs=0.3)
+
+
 def test_a_sensor_that_read_high_is_heard_again_as_soon_as_it_reads_low(checks):
     assert feed(checks, *((15 * quarter, 36, 40) for quarter in range(5)))[-1] == "distrusted"
     assert feed(checks, (76, 12, 47), (77, 14, 49)) == ["unproven", "answers"]

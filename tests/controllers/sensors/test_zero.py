@@ -62,6 +62,12 @@ def test_points_without_a_range_of_flow_vouch_for_nothing():
     assert usual.curve == pytest.approx((0, 10), abs=0.1)
 
 
+def test_a_trough_at_a_high_flow_vouches_for_nothing():
+    check, usual = learned()
+    learn(check, [point._replace(load=0.7 + point.load, loss=4.2 + 6 * point.load) for point in points(30, 54)])
+    assert usual.curve == pytest.approx((0, 10), abs=0.1)
+
+
 def test_water_that_flows_uphill_is_found_in_three_points_and_forgiven_in_eight():
     check, _ = learned()
     assert [check.judge(point) for point in points(50, 50.75, offset=-5)] == [None, None, Sign.READ_UPHILL]
