@@ -8,7 +8,7 @@ from controllers.settings import DAY, HOUR, MINUTE
 from controllers.stored import State
 
 _PATIENCE = 3 * MINUTE  # for a pump to follow, beyond the run and rest times that the PLC may keep too
-_RETRY = HOUR  # after which a pump that did not start may be planned again
+_RETRY = HOUR  # after which a pump that did not follow is tried again
 
 
 @dataclass
@@ -63,9 +63,9 @@ class Duty:
         if now >= max(self._differs_since, self.changed_at + held) + _PATIENCE:
             self.is_following, self._failed_at = False, now
 
-    def is_stuck(self, now: float) -> bool:
-        """Whether a plan must take the pump as it is."""
-        return not self.is_following and now - self._failed_at < _RETRY
+    def is_to_be_tried(self, now: float) -> bool:
+        """No plan counts on a pump that has not followed, until a trial shows that it does."""
+        return not self.is_following and now - self._failed_at >= _RETRY
 
     def free_at(self) -> float:
         """When it may next start or stop."""

@@ -77,7 +77,7 @@ class Scheduler:
 
     def review(self, moment: Moment, tanks: Tanks, orders: PumpingOrders, tariff: Tariff, peak: float) -> None:
         """Begins a new plan if the last has grown old, or the day has departed from it."""
-        allowed = self._allowed(moment.now, orders)
+        allowed = self._allowed(orders)
         basis = tariff, orders.is_auto, orders.is_fire, allowed.tobytes()
         if self._making is None and self._is_outdated(moment, tanks, basis, is_obeyed=orders.is_auto):
             outlook = self._outlook(moment.time, tariff)
@@ -109,6 +109,9 @@ class Scheduler:
         if self.current and not self.is_planning:
             planned = self.current.plan
             proposal = planned.speeds[planned.step_at(now - self.current.made.now)].tolist()
+        for pump, duty in enumerate(self._duties):
+            if duty.is_to_be_tried(now):
+                proposal[pump] = float(not duty.is_running)
         pumps = [
             PumpView(
                 settings=duty.settings,
@@ -137,14 +140,14 @@ class Scheduler:
         bounded: Floats = doubts * most / np.maximum(doubts.sum(axis=0), most)
         return bounded
 
-    def _allowed(self, now: float, orders: PumpingOrders) -> Mask:
+    def _allowed(self, orders: PumpingOrders) -> Mask:
         """The sets of pumps that a plan may use."""
         running = self._table.running
         allowed: Mask = running.sum(axis=1) <= self._settings.maximum_running
         allowed &= ~running[:, ~np.array(orders.available, bool)].any(axis=1)
         for pump, duty in enumerate(self._duties):
             as_it_is = allowed & (running[:, pump] == duty.is_running)
-            if duty.is_stuck(now) and as_it_is.any():
+            if not duty.is_following and as_it_is.any():
                 allowed = as_it_is
         return allowed
 

@@ -90,8 +90,8 @@ def test_a_pump_that_does_not_start_is_given_up_and_tried_again_after_an_hour():
         assert duty.is_following == (minute < 3)
     duty.compare(300, 0.0)
     assert not duty.is_following
-    assert duty.is_stuck(3000)
-    assert not duty.is_stuck(4000)
+    assert not duty.is_to_be_tried(3000)
+    assert duty.is_to_be_tried(4000)
     duty.see(4000, 60, 1.0)
     duty.compare(4000, 1.0)
     assert duty.is_following

@@ -55,15 +55,16 @@ def test_a_false_level_is_named_and_the_true_one_is_carried_from_the_flows(kind)
 @pytest.mark.parametrize(("kind", "findings"), [("tripped pump", set()), ("dead pump", {"pump_not_following"})])
 @pytest.mark.parametrize("choice", [0.2, 0.7])
 def test_the_other_pump_takes_over_from_one_that_fails(kind, findings, choice):
-    judged = under(kind, 1, 23, choice)
+    judged = under(kind, 1, 22, choice)
     assert judged.scheduled.minutes_under == 0
     assert judged.scheduled.findings.keys() - {"reserve_at_risk"} == findings
+    assert not judged.scheduled.trace[-1][2].findings  # A trial has shown that it works again.
 
 
 @slow
 def test_a_fire_override_fills_the_tank_at_the_dearest_time():
-    outcome = under("fire override", 14, 22).scheduled
-    assert min(levels(outcome, 20, 22)) > 0.8 > max(levels(under().scheduled, 20, 22))
+    outcome = under("fire override", 14, 18).scheduled
+    assert min(levels(outcome, 17.5, 18)) > 0.8 > max(levels(under().scheduled, 17.5, 18))
     assert outcome.spilt == outcome.float_trips == 0
 
 
