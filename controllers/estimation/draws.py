@@ -14,6 +14,7 @@ QUIET_FLOW = 0.2  # of the peak; a flow's noise is taken as proportional to the 
 _LEVEL_MEMORY = 300.0  # s; long against a valve being opened, and short against the morning rise
 _SETTLING_MEMORY = 60.0  # s, while the flow is still on its way
 _SETTLED_AFTER = 150.0  # s without a further move
+_LONGEST_OPENING = 1500.0  # s; a flow that is on its way for longer is the zone's own demand
 _LEAST_JUMP = 0.1  # of the peak flow
 _DEVIATIONS = 6.0  # times the flow's mean distance from its level, which a jump must pass too
 _STILL_MOVING = 0.3  # of the least jump
@@ -41,6 +42,7 @@ class DrawDetector:
         self._base = 0.0  # the flow without the draw, as it was when the flow last stepped
         self._largest = 0.0
         self._settles_at = -math.inf
+        self._is_ramp = False  # the flow has been on its way for too long to be a draw
 
     def state(self) -> State:
         return {"scatter": self._scatter, "samples": self._samples}
@@ -61,7 +63,11 @@ class DrawDetector:
         """A draw opens when the flow leaves its level by a jump. Its size follows the flow until that has settled."""
         level = flow if self._level is None else self._level
         least, distance = self._least_jump(level, peak), abs(flow - level)
-        opens = now >= self._settles_at and distance > least
+        if now < self._settles_at and now - self.started > _LONGEST_OPENING:
+            self._is_ramp, self._settles_at = True, now
+            self._end()
+        self._is_ramp &= distance > _STILL_MOVING * least
+        opens = now >= self._settles_at and distance > least and not self._is_ramp
         if opens:
             # A draw that swings must not eat into the flow that was there before it.
             self.started, self._base = now, max(level - self.size, self._base if self.size else 0.0)

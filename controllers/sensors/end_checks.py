@@ -155,7 +155,7 @@ class EndChecks:
         if self.standing is Standing.UNPROVEN and not needs_no_proof:
             evidence.lowest_need = min(self._found_at or fallback, fallback) - _FIRST_STEP
         elif usual is not None:
-            evidence.lowest_need = static + usual.loss(load)
+            evidence.lowest_need = static + self.usual.least_loss(load)
         # An outlet that reads high, by a fault or a wrong unit, inflates every loss. If that lasts, no loss is proved.
         is_inflated = moment.loop is Loop.STUCK and moment.outlet_excess > 0
         if not is_inflated and (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:
@@ -194,7 +194,8 @@ class EndChecks:
             self.note(Sign.NO_LONGER_HIGH)
         # When the flow leaps and the pressure falls, two instruments agree, and a fire need not wait for an answer.
         is_fire = seen.draw > last.draw and last.pressure - seen.pressure > tolerance / 2
-        if residual >= -tolerance and not self.is_distrusted:
+        # Doubt about the curve excuses a sample that lies far under it, but that sample does not bear the curve out.
+        if residual >= self.usual.doubt(seen.load) - tolerance and not self.is_distrusted:
             proven.reach(seen.load)
         if abs(residual) > tolerance and self.standing is Standing.ANSWERS and (has_answered or is_fire):
             proven.move_to(seen)

@@ -125,6 +125,12 @@ class UsualCurve:
         offset, both, resistance = self._covariance
         return 2 * math.sqrt(max(offset + 2 * load * both + load * load * resistance, 0.0))
 
+    def least_loss(self, load: float) -> float:
+        """Beyond the flows that have been seen, the curve counts only as far as it is beyond doubt."""
+        if self.curve is None:
+            return 0.0
+        return max(self.curve.loss(min(load, self.top_load)), self.curve.loss(load) - self.doubt(load))
+
     def inherit(self, curve: Curve, top_load: float) -> None:
         """Starts from a curve that was learned in another way. It stands until points are added."""
         self.forget()

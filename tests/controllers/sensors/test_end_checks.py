@@ -126,3 +126,13 @@ def test_the_ceiling_follows_the_flow_while_a_proved_change_is_in_doubt_again(ch
     feed(checks, (0, 25, 40), (1, 12, 40), (2, 17, 45))
     assert feed(checks, (3, 2, 45, 0.8)) == ["doubted"]
     assert limits(checks, planned_flow=0.8)[1] == pytest.approx(65, abs=0.5)
+
+
+def test_a_curve_that_was_drawn_through_a_trickle_bounds_nothing_at_full_flow():
+    checks = EndChecks(END, ZONE)
+    feed(checks, *((minute, 25, 32, 0.01) for minute in range(60)), loop=Loop.OPEN)
+    checks.note(Sign.ANSWERED)
+    feed(checks, (60, 25, 40, 1.0))
+    floor, ceiling = limits(checks)
+    assert floor < 40
+    assert ceiling == FALLBACK + 2
