@@ -130,7 +130,7 @@ def test_the_ceiling_follows_the_flow_while_a_proved_change_is_in_doubt_again(ch
 
 def test_a_curve_that_was_drawn_through_a_trickle_bounds_nothing_at_full_flow():
     checks = EndChecks(END, ZONE)
-    feed(checks, *((minute, 25, 32, 0.01) for minute in range(60)), loop=Loop.OPEN)
+    feed(checks, *((minute, 25, 37, 0.01) for minute in range(60)), loop=Loop.OPEN)
     checks.note(Sign.ANSWERED)
     feed(checks, (60, 25, 40, 1.0))
     floor, ceiling = limits(checks)
