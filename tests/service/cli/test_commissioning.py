@@ -20,7 +20,7 @@ def test_init_writes_a_configuration_that_loads_and_never_overwrites(tmp_path, f
     written = tmp_path / "station.toml"
     config = load_config(written)
     assert (config.zones["east"].mode, config.opcua.security) == ("shadow", "sign-and-encrypt")
-    written.write_text(re.sub(r"(?m)^# (?!server_f|security)(?=\w+ = |\[model)", "", written.read_text()))
+    written.write_text(re.sub(r"(?m)^# (?!server_f|security)(?=[\w.]+ = |\[model|\[pumping)", "", written.read_text()))
     assert load_config(written).zones["east"].heartbeat == "heartbeat", "the commented settings are valid too"
     edited = written.read_text()
     assert "exists" in farpoint("init", status=2).stderr
