@@ -62,6 +62,11 @@ class TownPlc:
     def is_remote(self):
         return bool(self.scans) and self.scans[-1][1]
 
+    def commanded_starts(self, pump):
+        """These are the times of the starts that Farpoint asked for. The PLC's own triggers made the others."""
+        in_charge = {time - SCAN for time, is_remote, _ in list(self.scans) if is_remote}
+        return [time for time in self.town.starts[pump] if time in in_charge]
+
     def wait(self, seconds):
         goal = self.town.time + seconds
         wait_until(lambda: self.town.time >= goal, seconds / self.speed + 120, "the town's time to pass")

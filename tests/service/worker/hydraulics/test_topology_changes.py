@@ -108,7 +108,8 @@ def test_a_sensor_that_the_controller_has_found_shut_off_is_not_followed(town):
     town.assert_right()
 
     town.station.program.set_mishap(Mishap.SHUT_COCK, is_on=False)
-    assert all(it.state == "ok" for it in town.run(hours=2).sensors)
+    # The controller tests a deaf sensor once an hour, and the estimate then watches it for a while.
+    assert all(it.state == "ok" for it in town.run(hours=4).sensors)
 
 
 def test_a_pressure_valve_with_a_timer_that_the_file_lacks_is_followed(tmp_path):
