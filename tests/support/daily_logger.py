@@ -70,7 +70,8 @@ class _Town:
         used = {use.name for use in tag_uses(zones)}
         tags = {name: tag for name, tag in config.tags.items() if name in used}
         tags |= {name: tags[name].model_copy(update={"node": None, "pushed": True}) for name in self.logged}
-        return config.model_copy(update={"zones": zones, "tags": tags, "model": None, "cycle": float(self.cycle)})
+        zones_alone = {"zones": zones, "tags": tags, "model": None, "pumping": None, "cycle": float(self.cycle)}
+        return config.model_copy(update=zones_alone)
 
     async def step(self):
         self.server.take_writes()
