@@ -119,6 +119,7 @@ def test_the_plc_goes_to_its_own_setpoint_when_the_heartbeat_stops(town):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1800)
 def test_a_fault_free_week_raises_no_alarm_and_the_model_finds_the_truth(tmp_path):
     with simulated(tmp_path, edit=slow_model, with_model=True) as station:
         lowest = station.run(7 * DAY)
@@ -132,6 +133,7 @@ def test_a_fault_free_week_raises_no_alarm_and_the_model_finds_the_truth(tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1800)
 def test_the_advised_dose_meets_the_limit_that_the_old_one_broke(tmp_path):
     with simulated(
         tmp_path,
