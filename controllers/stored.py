@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 State = dict[str, Any]  # fit for JSON
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)  # what restoring a damaged state may raise
 
 TIME_STEP = 0.01  # s, to which a packed time is rounded
 FLOW_STEP = 1e-7  # m³/s, to which a packed flow is rounded

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
 
 
 class Clock:
@@ -33,3 +34,9 @@ class FastClock(Clock):
 
     def monotonic(self) -> float:
         return (time.monotonic() - self.origin) * self.speed
+
+
+def utc_offset(moment: float, zone: tzinfo) -> float:
+    """Gives the seconds by which the zone's clocks are ahead of UTC at that moment."""
+    offset = datetime.fromtimestamp(moment, zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from controllers.pumping.settings import Floats
 from controllers.settings import DAY, WEEK
+from service.clock import utc_offset
 
 _FIRST_MONDAY = 4 * DAY  # s after the start of 1970
 
@@ -16,15 +17,11 @@ class StationCalendar:
         self._zone = zone
 
     def week_seconds(self, times: Floats) -> Floats:
-        first, last = self._offset(float(times.min())), self._offset(float(times.max()))
+        first, last = utc_offset(float(times.min()), self._zone), utc_offset(float(times.max()), self._zone)
         # The times lie within days of each other, so the clocks change at most once among them.
-        offsets = first if first == last else np.array([self._offset(time) for time in times.tolist()])
+        offsets = first if first == last else np.array([utc_offset(time, self._zone) for time in times.tolist()])
         week_seconds: Floats = (times + offsets - _FIRST_MONDAY) % WEEK
         return week_seconds
-
-    def _offset(self, time: float) -> float:
-        offset = datetime.fromtimestamp(time, self._zone).utcoffset()
-        return offset.total_seconds() if offset else 0.0
 
     def month_end(self, time: float) -> float:
         local = datetime.fromtimestamp(time, self._zone)

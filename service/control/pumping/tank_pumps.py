@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controllers.modes import Mode
 from controllers.pumping.table import PumpTable
-from controllers.stored import State
+from controllers.stored import DAMAGE, State
 from service.clock import Clock
 from service.config.pumping import PUMPING
 from service.config.station import Config
@@ -29,7 +29,6 @@ _DUTY_KEY = "pumping duty"
 _LEARNED_KEY = "pumping learned"
 _PRICES_KEY = "pumping prices"
 _SAVE_GAP = 900.0  # station s. A pump's start or stop is saved at once.
-_DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
 
 class _Table(NamedTuple):
@@ -79,7 +78,7 @@ class TankPumps:
                     self._offered_table = _Table(stored["network"], PumpTableDocument(**stored).table())
                 else:
                     self._offered_prices = PricesDocument(**stored)
-            except _DAMAGE:
+            except DAMAGE:
                 log.exception('The saved state "%s" cannot be used, so the pumps do without it', key)
 
     def offer_table(self, document: PumpTableDocument) -> None:
@@ -139,7 +138,7 @@ class TankPumps:
         try:
             is_same = learned is not None and learned["network"] == offered.network
             self.driver.controller.adopt(offered.table, learned["plant"] if learned and is_same else None)
-        except _DAMAGE:
+        except DAMAGE:
             log.exception("What the pumps had learned cannot be used, so they learn afresh")
             self.driver.controller.adopt(offered.table)
 

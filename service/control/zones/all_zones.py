@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from controllers.modes import Mode
 from controllers.signals import Decision, InletNeed, Limit
+from controllers.stored import DAMAGE
 from models.errors import InputError
 from service.clock import Clock
 from service.config.station import Config
@@ -27,7 +28,6 @@ log = logging.getLogger(__name__)
 
 _SHORTEST_SAVE_GAP = 1.0  # real s
 _LONGEST_SAVE_GAP = 900.0  # station s, and the most learning that a power cut can lose
-_DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
 
 class Zones:
@@ -140,7 +140,7 @@ class Zones:
         try:
             if learned:
                 driver.restore(learned, now)
-        except _DAMAGE:
+        except DAMAGE:
             log.exception("The saved state of zone %s cannot be used, so it learns afresh", name)
             driver = ZoneDriver(self._config, name)
         if orders:

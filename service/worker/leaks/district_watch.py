@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from datetime import datetime
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -14,6 +13,7 @@ from models.leaks.balance.district import DistrictBalance
 from models.leaks.balance.record import LONGEST_RECORD, QUARTER, QUARTERS_A_DAY, Quarters
 from models.leaks.detector import Detector
 from models.leaks.metered import Balances, MeteredLeak
+from service.clock import utc_offset
 from service.store.latest import State
 from service.worker.inputs.history import History
 from service.worker.leaks.district_meters import district_meters
@@ -71,10 +71,10 @@ class DistrictWatch:
         return max((float(times[-1]) for times in records if len(times)), default=-math.inf)
 
     def add(self, history: History, time: float) -> None:
-        offset = datetime.fromtimestamp(time, self._zone).utcoffset()
+        offset = utc_offset(time, self._zone)
         for district, meter in self._meters.items():
             if math.isfinite(use := meter.use(history, time, self._freshness)):
-                self._balances[district].record.add(time, offset.total_seconds() if offset else 0.0, use)
+                self._balances[district].record.add(time, offset, use)
 
     def add_pressures(self, time: float, solution: Solution) -> None:
         pressure = self._network.pressure(solution.head).clip(min=0)
