@@ -74,20 +74,24 @@ function ask({ title, content, confirm, act }) {
   });
 }
 
-export function signIn({ needsOperator = false } = {}) {
+export async function signIn({ needsOperator = false } = {}) {
+  let role = null;
   async function act({ token }) {
     setToken(token.trim());
     try {
       const { caller } = await get("status");
       if (needsOperator && caller.role !== "operator")
         throw new Refusal(403, { message: t("This token may only read.") });
+      role = caller.role;
     } catch (error) {
       setToken(null);
       throw error;
     }
   }
   const content = field(t("Token"), "token", { type: "password", autocomplete: "off", pattern: "\\s*[!-~]+\\s*" });
-  return ask({ title: t("Sign in"), content, confirm: t("Sign in"), act });
+  const isSignedIn = await ask({ title: t("Sign in"), content, confirm: t("Sign in"), act });
+  if (isSignedIn) session.role = role; // The operator's next action may come before the frame's next poll.
+  return isSignedIn;
 }
 
 export async function change({ title, content, act }) {
