@@ -159,7 +159,7 @@ class EndPoint:
                 self._planner.watch_for_dips(seen, self.checks)
             if seen.is_newest:
                 self._shortfall = min(target, self._last.target if self._last else target) - seen.pressure
-            is_unanswered = step_test.is_unanswered(seen.time, self.checks.answers.followed_at)
+            is_unanswered = step_test.is_unanswered(seen.time, self.sensor.interval, self.checks.answers.followed_at)
             expected = self.law.learn(seen, moment, flows, is_sound=is_believed and not is_unanswered)
             if is_believed and seen.time == moment.now and predicted is not None:
                 errors.append(seen.pressure - predicted)

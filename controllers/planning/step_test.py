@@ -31,9 +31,9 @@ class StepTest:
         """Tells whether a sample of that time shows one of the last test's edges."""
         return self._started <= time <= self._ends + _SHORTEST + interval
 
-    def is_unanswered(self, time: float, followed_at: float) -> bool:
-        """To learn from a sample of such a time would take the step for head loss, and keep the outlet there."""
-        return self._started < time <= self._ends + self._zone.cycle and followed_at <= self._started
+    def is_unanswered(self, time: float, interval: float, followed_at: float) -> bool:
+        """To learn from such a sample would take the step for head loss, and the outlet would not come back."""
+        return followed_at <= self._started < time and self.covers(time, interval)
 
     def level(
         self, moment: Moment, checks: EndChecks, evidence: Evidence, interval: float, *, is_short: bool

@@ -44,7 +44,7 @@ def find_pulses(times: ArrayLike, flows: ArrayLike, known: Pulses | None = None)
     step, run = float(np.median(np.abs(np.diff(recent)))), flows[changes[0] :]
     if not (step > 0 and run.max() <= (_MOST_PULSES + 0.5) * step and _are_multiples(run, step).all()):
         return None
-    period = float(np.diff(times[changes]).min())
+    period = float(np.diff(times[changes[changes > 0]]).min())  # the first sample may come late in its period
     levels = len(np.unique(np.round(recent / step)))
     return Pulses(step, period) if 0 < period <= _LONGEST_PERIOD and levels <= _MOST_LEVELS else None
 

@@ -198,3 +198,12 @@ def test_the_margin_covers_a_valve_that_lags():
         friction.check_margin(seen(0.0), (5.0, 0.1), moment(valve_lag=lag), 60.0)
         margins.append(friction.floor_margin(0.5, 0.0, 60.0))
     assert margins[1] > margins[0]
+
+
+def test_nothing_is_learned_from_an_unanswered_step_until_the_outlet_is_back():
+    tested = Tested()
+    first, *_, last = tested.levels(20, is_short=True)
+    on_the_way_back, long_after = 60.0 * (last + 3), 60.0 * (last + 30)
+    assert tested.test.is_unanswered(on_the_way_back, 60.0, followed_at=0.0)
+    assert not tested.test.is_unanswered(on_the_way_back, 60.0, followed_at=60.0 * (first + 2))
+    assert not tested.test.is_unanswered(long_after, 60.0, followed_at=0.0)

@@ -1,6 +1,5 @@
 """Which flow meters count pulses, so that their single samples are zeros and spikes. The controller's test tells."""
 
-import math
 from collections import deque
 from collections.abc import Iterable
 
@@ -27,5 +26,4 @@ class PulseMeter:
                 self._untested += 1
         if self._untested >= (_BETWEEN_TESTS if len(changes) > 2 * _BETWEEN_TESTS else 1):
             times, flows = zip(*changes, strict=True)
-            begun = (-math.inf, *times[1:])  # the first value may have stood for hours before it was kept
-            self.pulses, self._untested = find_pulses(begun, flows, self.pulses), 0
+            self.pulses, self._untested = find_pulses(times, flows, self.pulses), 0

@@ -39,3 +39,9 @@ def test_a_verdict_outlasts_a_quiet_spell_but_not_a_new_meter():
     known = find_pulses(TIMES, counted(0.007))
     assert find_pulses([], [], known) == find_pulses(TIMES, np.zeros(120), known) == known
     assert find_pulses(TIMES, np.random.default_rng(1).normal(0.01, 0.002, 120), known) is None
+
+
+def test_a_first_sample_late_in_its_counting_period_does_not_shorten_the_period():
+    times = [55.0, *range(60, 1260, 60)]
+    flows = [0.01 * (number % 2) for number in range(len(times))]
+    assert find_pulses(times, flows) == pytest.approx((0.01, 60.0))
