@@ -138,8 +138,11 @@ def _report(network: Network, project: Project, time: float, log: "WarningLog") 
         log.note(time, SolverWarning.CUT_OFF, f"{_WARNINGS[SolverWarning.CUT_OFF]}: {names}")
     for pump in project.constant_power_pumps:
         if head[network.end[pump]] - head[network.start[pump]] > _HIGHEST_LIFT:
-            problem = f"Pump {network.link_ids[pump]} has a constant power and next to no flow, so its head is not real"
-            log.note(time, _RUNAWAY_PUMP, f"{problem}. Give it a curve")
+            problem = (
+                f"Pump {network.link_ids[pump]} has a constant power and almost no flow, so its computed head is "
+                "unrealistic"
+            )
+            log.note(time, _RUNAWAY_PUMP, f"{problem}. Give it a head curve")
     return Report(time=time, head=head, demand=project.solver.demand, flow=project.solver.flow)
 
 
@@ -183,7 +186,10 @@ def explain_warning(network: Network, solution: Solution) -> str:
     text = _WARNINGS.get(solution.warning, f"EPANET gave warning {solution.warning}")
     if solution.opened_valves:
         valves = name_some(network.link_ids[valve] for valve in solution.opened_valves)
-        text = f"{text}; taken as fully open, since the customers behind have no other supply: {valves}"
+        text = (
+            f"{text}; these valves are taken as fully open, since the customers behind them have no other supply: "
+            f"{valves}"
+        )
     is_customer = network.is_junction & (solution.demand > 0)
     dry = solution.unserved_nodes or np.flatnonzero(is_customer & cut_off(network, solution)).tolist()
     if dry:

@@ -73,14 +73,14 @@ def calibrate(
     network = parameters.network
     if options.method is Method.KALMAN and len(parameters) > MOST_FOR_KALMAN:
         problem = f"the Kalman form takes {MOST_FOR_KALMAN} parameters at most"
-        raise InputError(problem, cure="Group them, or use another method.")
+        raise InputError(problem, cure="Group the parameters with --group-by, or choose another --method.")
     record, warnings = gather(network, readings, fits_heads=Unknown.HEAD in parameters.unknowns)
     bare = _bare_errors(parameters, record)
     fits = fit_record(bare, record, options, progress)
     evidence, found, errors = fits.evidence, fits.best, fits.best_errors
     warnings += fits.warnings + usable.not_compared(record, evidence, found.residuals, found.tangent.is_connected)
     if not found.has_converged:
-        warnings.append("The fit had not settled when it was stopped. Fewer parameters may help.")
+        warnings.append("The fit was stopped before it had converged. Fitting fewer parameters may help.")
     if {Unknown.ROUGHNESS, Unknown.DIAMETER} <= set(parameters.unknowns):
         warnings.append(
             "Heads and flows cannot tell a pipe's roughness from its diameter: only their joint effect is fitted."
@@ -152,7 +152,10 @@ def score(network: Network, fitted: FittedModel, readings: Sequence[Reading]) ->
     warnings += gaps + thinning + usable.not_compared(record, evidence, after, tangent.is_connected)
     loggers = [sensor for sensor in record.sensors.items if not sensor.is_flow]
     if fitted.sensor_errors and (new := [it.id(network) for it in loggers if it not in fitted.sensor_errors]):
-        warnings.append(f"The fit has no offset for {name_some(new)}, so any that they have counts as error.")
+        warnings.append(
+            f"The saved fit has no offset for the loggers at {name_some(new)}, so any offset there is counted as "
+            "model error."
+        )
     before, _ = _residuals_of(network, bare, evidence)
     return Calibration(
         network=calibrated,

@@ -50,7 +50,10 @@ class Fit:
 
 def check_solved(residuals: Floats) -> None:
     if not np.isfinite(residuals).any():
-        raise InputError("the network cannot be solved at the time of any reading", cure="Try `farpoint solve`.")
+        raise InputError(
+            "the network cannot be solved at any of the readings' times",
+            cure="Run `farpoint solve` on the network file to see why.",
+        )
 
 
 class ParameterSearch:

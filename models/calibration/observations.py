@@ -132,5 +132,8 @@ def _sensor_series(
     ]
     if contradicted:
         count = contradicted.total()
-        unused.append(f"{count} readings at {name_some(contradicted)} are not used: a later row has the same time.")
+        unused.append(
+            f"{count} readings at {name_some(contradicted)} are not used: later rows give other values for the same "
+            "times."
+        )
     return sensed, unused

@@ -23,7 +23,10 @@ _MOST_JOINT_PARAMETERS = 1500  # the joint fit holds the covariance of every err
 _MOST_JOINT_SENSORS = 250  # and of the sensors at every moment
 _EXACT = 0.005  # m of noise; no field readings match a model this well
 _AS_GOOD = 1.1  # times the noise that the joint fit leaves
-_NO_ALLOWANCES = "The intervals allow for noise alone, and not for leakage, misplaced demand or the loggers' offsets"
+_NO_ALLOWANCES = (
+    "The confidence intervals allow for sensor noise alone, and not for leakage, misplaced demand or the loggers' "
+    "offsets"
+)
 
 
 @dataclass(frozen=True)
@@ -101,11 +104,11 @@ def _first_moments(evidence: Observations) -> Observations:
 
 def _why_no_allowances(bare: StaticErrors, options: Options) -> str | None:
     if options.objective is not Objective.WEIGHTED or options.alpha == 0:
-        return "that takes objective II, with an α above 0"
+        return "allowing for those needs objective II, with an α above 0"
     if len(bare.parameters) > _MOST_JOINT_PARAMETERS:
-        return f"that takes {_MOST_JOINT_PARAMETERS} parameters at most"
+        return f"allowing for those is possible with {_MOST_JOINT_PARAMETERS} parameters at most"
     if len(bare.sensors) > _MOST_JOINT_SENSORS:
-        return f"that takes {_MOST_JOINT_SENSORS} sensors at most"
+        return f"allowing for those is possible with {_MOST_JOINT_SENSORS} sensors at most"
     return None
 
 

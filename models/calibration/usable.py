@@ -33,7 +33,10 @@ def without_gaps(forward: Forward, evidence: Observations) -> tuple[Observations
     times = np.array([moment.time for moment in evidence.moments])
     if times[-1] - times[0] > _LONGEST_RUN:
         evidence = evidence.rows(np.flatnonzero(times - times[0] <= _LONGEST_RUN))
-        warnings.append(f"For that reason, only the first {_LONGEST_RUN // DAY} days are used.")
+        warnings.append(
+            f"Because tank levels or pump states have to be simulated, only the first {_LONGEST_RUN // DAY} days are "
+            "used."
+        )
     return evidence, warnings
 
 
@@ -50,22 +53,29 @@ def within_limits(forward: Forward, evidence: Observations) -> tuple[Observation
     thinned = evidence.thinned(min(max(_MOST_ENTRIES // for_each, 1), most))
     if thinned is evidence:
         return evidence, []
-    return thinned, [f"{len(thinned.moments)} of the {len(evidence.moments)} times are used, spread over all of them."]
+    return thinned, [
+        f"To keep the fit small, only {len(thinned.moments)} of the {len(evidence.moments)} times are used, spread "
+        "over the whole record."
+    ]
 
 
 def not_compared(evidence: Observations, used: Observations, residuals: Floats, is_connected: Mask) -> list[str]:
     """Sentences on the readings of `evidence` that have no residual, although their moment may be `used`."""
     network, is_read = evidence.sensors.network, np.isfinite(used.values)
     reasons = {
-        "the model has that place cut off from every source then": is_read & ~is_connected,
-        "the solver did not converge then": is_read & is_connected & np.isnan(residuals).all(axis=1, keepdims=True),
+        "at those times, the model has that place cut off from every source": is_read & ~is_connected,
+        "the solver did not converge at those times": is_read
+        & is_connected
+        & np.isnan(residuals).all(axis=1, keepdims=True),
     }
     sentences = []
     for reason, is_lost in reasons.items():
         if names := [evidence.sensors.items[column].id(network) for column in np.flatnonzero(is_lost.any(axis=0))]:
             sentences.append(f"{is_lost.sum()} readings at {name_some(names)} are not used: {reason}.")
     if names := [evidence.sensors.items[column].id(network) for column in np.flatnonzero(~is_read.any(axis=0))]:
-        sentences.append(f"Readings at {name_some(names)} are not used: all of them fall at times that were left out.")
+        sentences.append(
+            f"Readings at {name_some(names)} are not used: they were all taken at times that the fit leaves out."
+        )
     return sentences
 
 
@@ -79,7 +89,9 @@ def _with_usual_boundaries(network: Network, evidence: Observations) -> tuple[Ob
         return evidence, []
     lacking = name_some(sorted(name for _, name in usual if counts[_, name] < len(given)))
     count = f"{len(given) - len(complete)} of the {len(given)} times"
-    return evidence.rows(complete), [f"Readings at {count} are not used: they fall in gaps of {lacking}."]
+    return evidence.rows(complete), [
+        f"Readings at {count} are not used: the record of {lacking} has gaps at those times."
+    ]
 
 
 def _boundary_ids(network: Network, moment: Boundaries) -> set[tuple[str, str]]:

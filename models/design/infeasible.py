@@ -26,7 +26,10 @@ class Infeasible(InputError):
         if found.converged:
             super().__init__(f"no design meets the limits: {faults}", cure=f"{cure}.")
         else:
-            super().__init__(f"no design was found in the time: {faults}", cure=f"{cure}, or allow more time.")
+            super().__init__(
+                f"no design that meets the limits was found within the time limit: {faults}",
+                cure=f"{cure}, or allow more time.",
+            )
 
 
 def _faults(problem: SizingProblem, case: LoadCase, result: CaseMargins) -> Iterator[str]:

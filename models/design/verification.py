@@ -35,7 +35,7 @@ def verify(problem: SizingProblem, design: Floats) -> VerifiedDesign:
         evaluation = evaluator.evaluate(network.diameter[built])
     if not evaluation.case_margins or not all(result.margins.min() >= -CLEARANCE for result in evaluation.case_margins):
         cure = "Lower Accuracy under [OPTIONS] in the network file, or try another seed."
-        raise InputError("EPANET solves the written design differently, and finds it short", cure=cure)
+        raise InputError("the design misses its limits when EPANET solves the written network file", cure=cure)
     warnings = list(_warnings(network, problem.cases[0].max_drawdown))
     return VerifiedDesign(network=network, evaluation=evaluation, warnings=warnings)
 
@@ -53,6 +53,6 @@ def _warnings(network: Network, max_drawdown: float) -> Iterator[str]:
     if drained.size and np.isinf(max_drawdown):
         names = name_some(network.node_ids[tank] for tank in drained)
         yield (
-            f"These tanks end the run much lower than they began: {names}. The design may live off their storage: "
-            "set max_tank_drawdown in a problem file to prevent that."
+            f"These tanks end the run much lower than they began: {names}. The design may depend on draining them. "
+            "To prevent that, set max_tank_drawdown in a problem file."
         )

@@ -111,7 +111,9 @@ class BoundaryReadings:
             if np.isnan(_values_at(series, wanted, key.field, self._hold(key))).all():
                 ids = network.link_ids if key.field in (_Field.SETTINGS, _Field.STATUSES) else network.node_ids
                 names.append(WHOLE_NETWORK if key.field is _Field.INFLOW else ids[key.place])
-        reason = "none is in the hour before a moment that is solved"
+        reason = (
+            "the model is solved only at certain times, and none of these readings was taken in the hour before one"
+        )
         return [f"Readings at {name_some(dict.fromkeys(names))} are not used: {reason}."] if names else []
 
     def _hold(self, key: _Key) -> float:
@@ -151,11 +153,13 @@ def _as_boundary(network: Network, reading: Reading) -> tuple[_Key, float] | Non
     kind = network.node_kinds[node]
     if quantity is Quantity.DEMAND:
         if kind != NodeKind.JUNCTION:
-            raise _UnusableError(f'only a junction has a demand; give what all sources supply as "{WHOLE_NETWORK}"')
+            raise _UnusableError(
+                f'only a junction has a demand. For the total that the sources supply, use the id "{WHOLE_NETWORK}"'
+            )
         return _Key(_Field.DEMANDS, node), value
     if kind == NodeKind.RESERVOIR:
         if quantity is not Quantity.HEAD:
-            raise _UnusableError("a reservoir has no floor to measure from; give its head")
+            raise _UnusableError("a reservoir has no floor to measure a level or pressure from, so give its head")
         return _Key(_Field.HEADS, node), value
     if kind == NodeKind.TANK:
         floor = float(network.elevation[node]) if quantity is Quantity.HEAD else 0.0
@@ -168,7 +172,7 @@ def _link_key(network: Network, reading: Reading) -> _Key:
     kind = network.link_kinds[link]
     if reading.quantity is Quantity.STATUS:
         if kind == LinkKind.CHECK_VALVE_PIPE:
-            raise _UnusableError("a check valve opens and closes by the flow")
+            raise _UnusableError("a check valve is opened and closed by the flow, so its status cannot be set")
         return _Key(_Field.STATUSES, link)
     if kind <= LinkKind.PIPE or kind == LinkKind.GPV:
         raise _UnusableError("a pipe or a general-purpose valve has no setting; give its status")

@@ -44,16 +44,27 @@ def note_version_differences(lines: list[Line], warnings: FileWarnings) -> None:
         older_unit = older_metric_unit if is_metric else "psi"
         if unit != older_unit:
             newer = f"Farpoint and EPANET 2.3 read valve settings and other pressures in {unit}"
-            warnings.add(pressure_line, f"{newer}, but EPANET 2.2 in {older_unit}. Remove the line if that is meant")
+            warnings.add(
+                pressure_line,
+                f"{newer}, but EPANET 2.2 reads them in {older_unit}. If you mean {older_unit}, remove the line",
+            )
         elif unit == "kPa" and has_emitters:
-            warnings.add(pressure_line, "Farpoint and EPANET 2.3 rate emitters at 1 m, but EPANET 2.2 at 1 kPa")
+            warnings.add(
+                pressure_line,
+                "Farpoint and EPANET 2.3 read emitter coefficients as the flow at 1 m, but EPANET 2.2 as the flow "
+                "at 1 kPa",
+            )
     if unit == "metres" and (has_emitters or _has_pressure_settings(lines)):
         _note_specific_gravity(lines, warnings)
     for line in lines:
         if line.section is Section.PUMPS:
             _note_power(line, warnings)
         elif line.section is Section.PIPES and _has_word_after_status(line):
-            warnings.add(line, "Farpoint and EPANET 2.3 read this pipe's status, but 2.2 does not, for the extra word")
+            warnings.add(
+                line,
+                "Farpoint and EPANET 2.3 read this pipe's status, but EPANET 2.2 ignores it, because an extra word "
+                "follows it",
+            )
 
 
 def _has_word_after_status(line: Line) -> bool:
@@ -79,11 +90,14 @@ def _note_specific_gravity(lines: list[Line], warnings: FileWarnings) -> None:
     except (IndexError, ValueError):
         return
     if line and abs(gravity - 1) > _LEAST_GRAVITY_EFFECT:
-        newer = "Farpoint and EPANET 2.3 read pressures in metres of this liquid"
-        warnings.add(line, f"{newer}, but EPANET 2.2 in metres of water")
+        newer = "Farpoint and EPANET 2.3 read pressures in metres of a liquid with this specific gravity"
+        warnings.add(line, f"{newer}, but EPANET 2.2 reads them in metres of water")
 
 
 def _note_power(line: Line, warnings: FileWarnings) -> None:
     keywords = {line.keyword(place)[:4] for place in range(3, len(line.words) - 1, 2)}
     if {"POWE", "HEAD"} <= keywords:
-        warnings.add(line, "Farpoint and EPANET 2.3 use this pump's curve, but EPANET 2.2 its power. Keep one")
+        warnings.add(
+            line,
+            "Farpoint and EPANET 2.3 use this pump's curve, but EPANET 2.2 uses its power. Keep either HEAD or POWER",
+        )

@@ -62,7 +62,7 @@ def upgraded_lines(text: str) -> tuple[list[Line], tuple[str, ...]]:
     check_outline(lines)
     for line in lines:
         if line.is_heading and heading_of(line.text) != f"[{line.section}]":
-            warnings.add(line, f"read as [{line.section}], as EPANET 2.0 reads it")
+            warnings.add(line, f"the section is read as [{line.section}], as EPANET 2.0 reads it")
     upgrade(lines, warnings)
     note_version_differences(lines, warnings)
     return lines, warnings.messages()

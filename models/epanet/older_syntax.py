@@ -71,7 +71,7 @@ class _Upgrade:
         return {line.words[0] for line in self._lines if line.words and line.section in sections}
 
     def _pass_over(self, line: Line, reason: str) -> None:
-        self._warnings.add(line, f"passed over, because {reason}")
+        self._warnings.add(line, f"the line is ignored, because {reason}")
         line.words = []
 
     def _pass_over_unless_in(self, ids: set[str], line: Line, place: int, kind: str) -> None:
@@ -87,7 +87,7 @@ class _Upgrade:
         self._zero_if_negative(line, _TANK_LOWEST_LEVEL, "minimum level")
         self._zero_if_negative(line, _TANK_LEAST_VOLUME, "minimum volume")
         if len(line.words) > _TANK_OVERFLOW and not line.keyword(_TANK_OVERFLOW).startswith(("YES", "NO")):
-            self._warnings.add(line, "the word after a tank's curve is not YES or NO, and is passed over")
+            self._warnings.add(line, "the word after the tank's volume curve is not YES or NO, so it is ignored")
             del line.words[_TANK_OVERFLOW:]
 
     def _pipe(self, line: Line) -> None:
@@ -166,7 +166,7 @@ class _Upgrade:
                 if x > last_taken:
                     last_written = last_taken = x
                 elif name not in in_use:
-                    self._pass_over(line, "x does not rise, in a curve that the hydraulics do not use")
+                    self._pass_over(line, "its x value does not rise, and the hydraulics do not use this curve")
                 elif x == last_written:
                     last_taken += _NUDGE * max(abs(x), 1.0)
                     line.words[1] = repr(last_taken)

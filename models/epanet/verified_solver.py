@@ -222,7 +222,10 @@ class VerifiedSolver:
         if worst <= tolerance:
             return warning
         if not np.isfinite(imbalance).all():
-            raise self._refusal("EPANET's flows are not numbers", "Check the diameters, roughness and pump curves.")
+            raise self._refusal(
+                "EPANET's solution has flows that are not finite numbers",
+                "Check the diameters, roughness and pump curves.",
+            )
         if demand[self.is_cut_off()].sum() >= worst - tolerance:
             return warning or SolverWarning.CUT_OFF  # the demand that is cut off accounts for it
         node = int(imbalance.argmax())

@@ -71,5 +71,5 @@ class DistrictModel:
     def _checked(self, state: State) -> State:
         if state.solution.warning == UNBALANCED:
             problem = explain_warning(self._model.network, state.solution)
-            raise InputError(problem, cure="Check the measured boundaries and the file.")
+            raise InputError(problem, cure="Check the measured levels, heads and settings, and the network file.")
         return state

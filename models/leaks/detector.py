@@ -151,7 +151,7 @@ class Detector:
                 self._dismissed = self._undecided = None
                 self._adopt(diagnosis.fit, record, leak.start)
         except Exception:
-            _log.exception("Leak %d could not be placed. Its next review will try again.", leak.id)
+            _log.exception("Leak %d could not be located. The search will be repeated at its next review.", leak.id)
             return True
         return not is_meter
 

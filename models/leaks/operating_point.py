@@ -49,7 +49,7 @@ class OperatingPoint:
             if (solved := model.solve(bin.load, share * leaks, valves)).is_balanced:
                 break
         else:
-            raise UnsolvedError("the network cannot be solved with these faults")
+            raise UnsolvedError("the network cannot be solved with the suspected leaks and shut valves in it")
         leaks = share * leaks
         slopes = model.slopes(bin.load, solved, np.flatnonzero(leaks))
         return cls(bin, model, areas, leaks, valves, solved, slopes)

@@ -48,7 +48,7 @@ class Districts:
         given: dict[int, str] = {}
         for name, node in nodes.items():
             if (first := given.setdefault(int(self.of_node[network.node(node)]), name)) != name:
-                problem = f'"{first}" and "{name}" are one district, since no flow meter or shut link parts them'
+                problem = f'"{first}" and "{name}" are one district, since no flow meter or shut link separates them'
                 raise InputError(problem, cure="Keep one name, or give the meter between them under [model.flows].")
         own = [f"{name} ({number + 1})" if name in nodes else name for number, name in enumerate(self.names)]
         return replace(self, names=tuple(given.get(number, name) for number, name in enumerate(own)))

@@ -68,7 +68,9 @@ class TrialBench:
             self._is_customer |= demands > 0
             totals.append(demands.clip(min=0).sum())
         if not self._is_customer.any():
-            raise InputError("no junction has a demand", cure="Give the file its demands: the plan starts from them.")
+            raise InputError(
+                "no junction has a demand", cure="Add demands to the network file: the pumping plan starts from them."
+            )
         means: Floats = np.reshape(totals, (len(self._times), -1)).mean(axis=1)
         return means
 
@@ -79,7 +81,9 @@ class TrialBench:
             tanks.restore({tank: level})
             volumes.append(self._project.node(tank, NodeValue.TANK_VOLUME))
         if volumes[-1] <= volumes[0]:
-            problem = f'tank "{self._driven.network.node_ids[tank]}" holds no water between its two limits'
+            problem = (
+                f'tank "{self._driven.network.node_ids[tank]}" holds no water between its minimum and maximum level'
+            )
             raise InputError(problem, cure="Correct its diameter, and its minimum and maximum level.")
         return levels, np.array(volumes) - volumes[0]
 

@@ -121,15 +121,18 @@ def analyse_file(
     if run.starts_settled and not steady:
         warnings.append("The readings show chlorine from the start, so the run starts from a steady state.")
     if monitored.sites and not chlorine.chemistry.has_chlorine:
-        warnings.append(_not_used("chlorine", network, monitored.sites, "nothing gives the sources' chlorine"))
+        warnings.append(_not_used("chlorine", network, monitored.sites, "the chlorine at the sources is not known"))
     if dose is not None and inputs.at_sources:
-        warnings.append(_not_used("chlorine", network, inputs.at_sources, "the given dose stands in"))
+        warnings.append(_not_used("chlorine", network, inputs.at_sources, "the dose that you gave is used instead"))
     if temperature is not None and series[Quantity.TEMPERATURE].sites:
-        warnings.append("Readings of temperature are not used: the given temperature stands in.")
+        warnings.append("Readings of temperature are not used: the temperature that you gave is used instead.")
     samples = series[Quantity.TTHM]
     tthm = yield from _tthm(run, chlorine.chemistry, samples, inputs, earlier.tthm if earlier else None)
     if samples.sites and not tthm.is_fitted:
-        warnings.append(f"Fitting TTHM takes {FEWEST_SAMPLES} samples away from the sources, in water with chlorine.")
+        warnings.append(
+            f"TTHM was not fitted. A fit needs {FEWEST_SAMPLES} samples taken away from the sources, in water with "
+            "chlorine."
+        )
 
     def solve_again() -> Iterator[TransportStep]:
         return (inputs.periods([step])[0] for step in hydraulics.steps())
@@ -147,7 +150,7 @@ def analyse_file(
 def _check_any_usable(readings: Sequence[Reading], boundaries: BoundaryReadings) -> None:
     if readings and not boundaries.times and not any(reading.quantity in BELIEVABLE for reading in readings):
         cure = f"Give any of: {name_some(BELIEVABLE)}; or reservoir heads, tank levels, settings, statuses or demands."
-        raise InputError("none of the readings is of water quality, or a boundary of the flows", cure=cure)
+        raise InputError("the readings hold no water quality, and nothing that sets the network's flows", cure=cure)
 
 
 def _not_used(quantity: str, network: Network, nodes: list[int], why: str) -> str:

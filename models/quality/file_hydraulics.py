@@ -33,8 +33,8 @@ class FileHydraulics:
         self.warnings = log.messages() + self._coverage_warnings()
         if unmatched := flows.unmatched_inflows:
             self.warnings.append(
-                f"No scaling of demand gives the inflow that was read at {_hours(unmatched)}: "
-                "the last demand that did, or else the file's, stands in."
+                f"No scaling of demand gives the inflow that was read at {_hours(unmatched)}. The last demands that "
+                "matched are used instead, or else the network file's."
             )
 
     def _driven_steps(self, flows: DrivenFlows) -> Iterator[FlowStep]:
@@ -60,13 +60,13 @@ class FileHydraulics:
             return []
         if outside := [time for time in times if not 0 <= time <= end]:
             warnings.append(
-                f"Readings of boundaries at {_hours(outside)} lie outside the run, which lasts {end / HOUR:g} h. "
-                "To use later ones, lengthen Duration under [TIMES]."
+                f"Readings of levels, heads, settings or demands at {_hours(outside)} lie outside the run, which "
+                f"lasts {end / HOUR:g} h. To use later ones, lengthen Duration under [TIMES]."
             )
         if len(outside) < len(times) and (times[0] > 0 or (self._boundaries.expiry < end)):
             warnings.append(
-                f"Boundaries are read from {times[0] / HOUR:g} h to {times[-1] / HOUR:g} h. "
-                "For the rest of the run, the file's values stand in."
+                f"The readings of levels, heads, settings or demands cover only {times[0] / HOUR:g} h to "
+                f"{times[-1] / HOUR:g} h. The rest of the run uses the network file's values."
             )
         return warnings
 

@@ -45,13 +45,13 @@ def sort_readings(
         )
         is_timely = (found.times >= earliest) & (found.times <= latest) | (not is_located)
         is_believable = (found.values >= low) & (found.values <= high)
-        warnings += _left_out(given, is_timely, "before the model's start or long after its end")
-        warnings += _left_out(given, is_believable, "not believable")
+        warnings += _left_out(given, is_timely, "they were taken before the model's start or long after its end")
+        warnings += _left_out(given, is_believable, "their values are not believable")
         series[quantity] = found.where(is_timely & is_believable)
     for quantity in dict.fromkeys(each.quantity for each in readings if each.quantity not in BELIEVABLE):
         places = name_some(dict.fromkeys(each.id for each in readings if each.quantity is quantity))
         is_sensor = quantity in (Quantity.HEAD, Quantity.PRESSURE, Quantity.LEVEL, Quantity.FLOW)
-        cure = " Fit the network to them with calibrate." if is_sensor else ""
+        cure = " To fit the network to them, use `farpoint calibrate`." if is_sensor else ""
         warnings.append(f"Readings of {quantity} at {places} are not used: they do not drive water quality.{cure}")
     return series
 
@@ -60,7 +60,11 @@ def _left_out(readings: list[Reading], kept: Mask, why: str) -> list[str]:
     names = [
         f"{each.id} at {each.time / HOUR:g} h" for each, is_kept in zip(readings, kept, strict=True) if not is_kept
     ]
-    return [f"Readings of {readings[0].quantity} left out as {why}: {name_some(names, _MOST_NAMED)}."] if names else []
+    return (
+        [f"These readings of {readings[0].quantity} are left out, because {why}: {name_some(names, _MOST_NAMED)}."]
+        if names
+        else []
+    )
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,8 @@ def gather(network: Network, readings: Iterable[Reading]) -> Days:
     if not (metered.shape[1] or is_known.any() or brought.any()):
         is_known = ~(network.is_junction[network.start[pipes]] & network.is_junction[network.end[pipes]])
         warnings.append(
-            "No inflow was read, so the file's coefficients of the pipes at the sources set the scale of all the rest."
+            "The readings have no inflow, so all coefficients are scaled to the network file's values for the pipes "
+            "at the sources."
         )
     return Days(
         network=network,
@@ -123,16 +124,22 @@ def _heads(network: Network, by_sensor: ReadingSeries) -> tuple[Floats, Floats, 
     worst_first = np.argsort(-lacking, kind="stable")
     names = name_some(network.node_ids[node] for node in worst_first if lacking[node])
     if not len(times) or (is_whole.sum() < FEWEST_DAYS and lacking.any()):
-        problem = f"heads are missing at {names or 'every node'}, which leaves {is_whole.sum()} whole days"
+        problem = f"heads are missing at {names or 'every node'}, which leaves {is_whole.sum()} complete days"
         raise InputError(
             problem,
-            cure=f"Give every node on {FEWEST_DAYS} days or more. With fewer sensors, use `farpoint calibrate`.",
+            cure=(
+                f"Give the head at every node on {FEWEST_DAYS} days or more. With fewer sensors, use `farpoint "
+                "calibrate`."
+            ),
         )
     if len(times) < FEWEST_DAYS:
         raise InputError(
-            f"there are only {len(times)} days", cure=f"Give {FEWEST_DAYS} or more, at the same hour; the paper has 27."
+            f"the readings cover only {len(times)} days",
+            cure=f"Give {FEWEST_DAYS} days or more, each read at the same hour. The method's authors used 27.",
         )
-    warnings = [f"{(~is_whole).sum()} days are left out, for lack of heads at {names}."] if lacking.any() else []
+    warnings = (
+        [f"{(~is_whole).sum()} days are left out, because heads are missing at {names}."] if lacking.any() else []
+    )
     return times[is_whole], heads[is_whole], noise, warnings
 
 
@@ -148,7 +155,7 @@ def _brought(network: Network, by_sensor: ReadingSeries, times: Floats, devices:
     flows = np.array([_at(by_sensor.get((Quantity.FLOW, network.link_ids[link]), {}), times) for link in devices])
     if unread := [network.link_ids[link] for link, flow in zip(devices, flows, strict=True) if np.isnan(flow).any()]:
         raise InputError(
-            f"heads do not tell the flow through {name_some(unread)}",
+            f"the flow through {name_some(unread)} cannot be worked out from the heads",
             cure="Give each pump's and valve's flow on every day.",
         )
     ends = incidence(network.start[devices], network.end[devices], len(network.node_ids))

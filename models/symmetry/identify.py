@@ -99,10 +99,13 @@ def _warnings(days: Days, best: Polished, is_identified: Mask) -> list[str]:
     ]
     if best.asymmetry > _NOTABLE_ASYMMETRY:
         warnings.append(
-            f"These outflows miss symmetry by about {best.asymmetry:.0%}, or the heads are less exact than they look."
+            f"The fitted outflows miss symmetry by about {best.asymmetry:.0%}. Either demand does not vary "
+            "symmetrically, or the heads are less exact than their decimals suggest."
         )
     if days.head_noise.max() > _COARSE:
-        warnings.append("The heads are coarse: with two decimals or fewer, coefficients can be off by 20% and more.")
+        warnings.append(
+            "The heads are coarsely rounded: with two decimals or fewer, coefficients can be off by 20% or more."
+        )
     if unknown := [days.network.link_ids[pipe] for pipe in days.pipes[~is_identified]]:
-        warnings.append(f"The heads cannot identify these pipes: {name_some(unknown, 20)}.")
+        warnings.append(f"The heads do not determine the coefficients of these pipes: {name_some(unknown, 20)}.")
     return warnings

@@ -154,7 +154,10 @@ def _parameters(network: Network, unknown: Unknown, grouping: Grouping | GroupTa
         names = (_junction_groups if unknown is Unknown.DEMAND else _pipe_groups)(network, grouping)
     if not names:
         what = {Unknown.HEAD: "reservoir", Unknown.DEMAND: "junction"}.get(unknown, "pipe")
-        raise InputError(f"there is no {what} whose {unknown} could be fitted", cure="Fit something else, or group it.")
+        raise InputError(
+            f"there is no {what} whose {unknown} could be fitted",
+            cure="Fit another kind of parameter, or choose a grouping that includes some.",
+        )
     members: dict[str, list[int]] = {}
     for index, name in names.items():
         members.setdefault(name, []).append(index)

@@ -197,7 +197,7 @@ class Runner:
             if store.state.load(NETWORK_STATE_KEY, str(path)) != text:
                 store.state.save(NETWORK_STATE_KEY, str(path), text)
         if previous is not None:
-            message = f"The changed {path.name} is now in use."
+            message = f"The network file {path.name} has changed, and the new version is now in use."
             self._send(Event(now, "network_changed", message, subject="model", parameters={"file": path.name}))
 
     def _adopt(self, text: str) -> None:

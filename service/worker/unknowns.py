@@ -27,7 +27,9 @@ def parameters(settings: ModelConfig, network: Network) -> Parameters:
         grouping = read_groups(calibration.groups, network) if calibration.groups else calibration.group_by
         found = Parameters(network, calibration.fit, grouping)
         if len(found) > _MOST_PARAMETERS:
-            problem = f"this makes over {_MOST_PARAMETERS} parameters, which is more than the service carries"
+            problem = (
+                f"the groups make over {_MOST_PARAMETERS} parameters, which is more than the service can calibrate"
+            )
             raise InputError(problem, cure="Use wider groups, or `farpoint calibrate`.")
     except InputError as error:
         raise error.located(place="named under [model.calibration]") from None

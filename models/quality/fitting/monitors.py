@@ -25,8 +25,8 @@ _SENTENCES = {
     MonitorTrouble.AT_SOURCE: "It has no travel time: it stands at a source.",
     MonitorTrouble.ABOVE_SOURCE: "It reads {:.2f} mg/L above its source.",
     MonitorTrouble.STUCK: "It is stuck at {:.2f} mg/L.",
-    MonitorTrouble.ABOVE_OTHERS: "It reads {:.2f} mg/L above what the others bear out.",
-    MonitorTrouble.BELOW_OTHERS: "It reads {:.2f} mg/L below what the others bear out.",
+    MonitorTrouble.ABOVE_OTHERS: "It reads {:.2f} mg/L more than the other monitors imply.",
+    MonitorTrouble.BELOW_OTHERS: "It reads {:.2f} mg/L less than the other monitors imply.",
     MonitorTrouble.SILENT: "It has no recent readings.",
 }
 

@@ -49,12 +49,19 @@ _STATES = {
         "Nothing is calibrated: [model] names no pressures or flows, or [model.calibration] fits nothing."
     ),
     CalibrationState.WAITING: (
-        f"Waiting for {FEWEST_MOMENTS} moments at which the sensors and every boundary were read."
+        f"Calibration is waiting for {FEWEST_MOMENTS} times at which the sensors and all measured levels, heads and "
+        "settings were read."
     ),
-    CalibrationState.ADOPTED: "The last fit predicted held-back readings better, and was adopted.",
-    CalibrationState.NOT_ADOPTED: "The last fit predicted held-back readings no better, so the model stays as it was.",
-    CalibrationState.HELD: "An operator has rolled the calibration back. Nothing is adopted until it is released.",
-    CalibrationState.RELEASED: "Calibrations may be adopted again.",
+    CalibrationState.ADOPTED: (
+        "The last fit was adopted, because it better predicted the readings that were held back to test it."
+    ),
+    CalibrationState.NOT_ADOPTED: (
+        "The last fit was not adopted, because it did no better on the readings that were held back to test it."
+    ),
+    CalibrationState.HELD: (
+        "An operator has rolled the calibration back. No new fit is adopted until an operator releases it."
+    ),
+    CalibrationState.RELEASED: "New calibrations may be adopted again.",
 }
 
 
@@ -278,7 +285,7 @@ class CalibrationStage(Stage):
                 return False
             adoption = Adoption.model_validate_json(record.body)
             if (places := saved_state.known_identities(self._parameters).get(adoption.identity)) is None:
-                problem = "that calibration was of another network file, or of other groups"
+                problem = "that calibration was made before the network file or the parameter groups changed"
                 raise InputError(problem, cure="Choose a later one.", reason="calibration_outdated")
             estimate = np.array(adoption.estimate)[places]
         self._checkpoints.clear()

@@ -111,9 +111,11 @@ class StateReports:
         for tag in self._model.measurements.all_tags:
             if (value := context.history.impossible_value(tag, context.now)) is not None:
                 low, high, unit = context.history.range_of(tag)
-                problem = f"{tag} reads {value:g}, which is not from {low:.3g} to {high:.3g} {unit}".rstrip()
+                problem = (
+                    f"{tag} reads {value:g}, which is outside the possible range of {low:.3g} to {high:.3g} {unit}"
+                ).rstrip()
                 cure = "Check the tag's unit, scale and offset."
-                yield "impossible_value", f"{problem}, so the model does without it. {cure}"
+                yield "impossible_value", f"{problem}, so the model ignores it. {cure}"
 
     def _columns(self, estimate: StateEstimate) -> dict[str, Any]:
         network, solution = self._model.network, estimate.solution
@@ -137,11 +139,19 @@ class StateReports:
         if estimate.solution.warning:
             yield "solver", explain_warning(network, estimate.solution) + "."
         if missing:
-            yield "missing_tags", f"No recent sample of {name_some(missing)}: earlier values or the file's stand in."
+            yield (
+                "missing_tags",
+                f"No recent sample of {name_some(missing)} has come. The model uses earlier values, or else the "
+                "network file's.",
+            )
         if estimate.implausible:
             yield "implausible", self._implausible(estimate)
         if self._is_inflow_unmatched(estimate):
-            yield "inflow_unmatched", "No demand gives the metered inflow. Check the meters, and the file's sources."
+            yield (
+                "inflow_unmatched",
+                "The model cannot match the metered inflow at any level of demand. Check the meters, and the "
+                "sources in the network file.",
+            )
         if carried := [tank for tank in self._tanks if settings.levels.get(tank, None) in (None, *missing)]:
             yield "simulated_levels", f"Tank levels are simulated, not measured: {name_some(carried)}."
         yield from self._street_warnings(estimate)
@@ -149,7 +159,7 @@ class StateReports:
             distance = (
                 f"The model is {abs(misfit.model_less_measured_m):.1f} m off the pressure measured at {misfit.node}"
             )
-            yield "misfit", f"{distance}, for no known reason. The sensor may be wrong, or the network near it."
+            yield "misfit", f"{distance}, for no known reason. Check the sensor, and the network file near it."
         if lowest and not lowest.has_sensor:
             yield "lowest_unwatched", f"The lowest pressure is at {lowest.node}, which has no sensor."
         for warning in network.warnings:
@@ -164,17 +174,32 @@ class StateReports:
         for device, change in estimate.moved_devices.items():
             held = f"{abs(change):.1f} m {'more' if change > 0 else 'less'}"
             name = (network.node_ids if device < len(devices.nodes) else network.link_ids)[devices.place(device)]
-            source = "its tag" if name in self._model.settings.valves | self._model.settings.heads else "the file"
-            yield "valve_setting", f"The pressures are as if {name} held {held} than {source} says. So does the model."
+            source = (
+                "its tag" if name in self._model.settings.valves | self._model.settings.heads else "the network file"
+            )
+            yield (
+                "valve_setting",
+                f"The pressures suggest that {name} holds {held} than {source} says. The model now assumes so.",
+            )
         if estimate.change.shut_pipe is not None:
             pipe = network.link_ids[estimate.change.shut_pipe]
-            yield "shut_pipe", f"The pressures are as if {pipe}, or a pipe near it, were shut. The model has it shut."
+            yield (
+                "shut_pipe",
+                f"The pressures suggest that {pipe}, or a pipe near it, is shut. The model now treats it as shut.",
+            )
         if estimate.change.restored_link is not None:
             valve = network.link_ids[estimate.change.restored_link]
-            yield "valve_restored", f"The pressures are as if {valve} were back as the file has it. So is the model."
+            yield (
+                "valve_restored",
+                f"The pressures suggest that {valve} is back in the position that the network file gives. The model "
+                "now assumes so.",
+            )
         if repaired := estimate.change.repaired_nodes:
             place = network.node_ids[repaired[0]]
-            yield "leak_stopped", f"The pressures are as if the leak near {place} had stopped. The model leaves it out."
+            yield (
+                "leak_stopped",
+                f"The pressures suggest that the leak near {place} has stopped. The model now leaves it out.",
+            )
 
     def _is_inflow_unmatched(self, estimate: StateEstimate) -> bool:
         is_inflow = estimate.sensors.kinds == SensorKind.INFLOW
@@ -185,8 +210,9 @@ class StateReports:
         sensors = [estimate.sensors.items[sensor] for sensor in estimate.implausible]
         names = ("the inflow" if it.kind is SensorKind.INFLOW else it.id(self._network) for it in sensors)
         return (
-            f"Not used, since they have never read anything like the model: {name_some(names)}. Check each tag's "
-            "unit and place. A meter that counts against its link's direction needs scale = -1."
+            "These sensors are not used, because their readings have never been close to the model's: "
+            f"{name_some(names)}. Check each tag's unit and place. A meter that counts against its link's direction "
+            "needs scale = -1."
         )
 
     def _misfit(self, estimate: StateEstimate) -> Misfit | None:
@@ -258,13 +284,16 @@ class StateReports:
 
 def _doubts(disputed: str | None, false_tags: list[str]) -> Iterator[tuple[str, str]]:
     if disputed is not None:
-        problem = f"The estimate at {disputed} was far from what the file and the loggers plainly give"
-        yield "plain_estimate", f"{problem}. Plain pressures with wide deviations stand in for it."
+        problem = (
+            f"The estimated pressure at {disputed} was far from a plain cross-check, made from the network file and "
+            "the loggers"
+        )
+        yield "plain_estimate", f"{problem}. The cross-check's rougher pressures are shown instead."
     if false_tags:
         problem = f"The other readings contradict {name_some(false_tags)}"
         yield (
             "false_boundary",
-            f"{problem}, so the model takes the value from them. Check the transmitter and its unit.",
+            f"{problem}, so the model infers the value from them instead. Check the transmitter and its unit.",
         )
 
 

@@ -168,7 +168,8 @@ def _modelled_end_points(model: LiveModel) -> dict[str, int]:
                 raise error.located(place=place) from None
             if abs((elevation := model.original.elevation[index]) - end.elevation) > _SAME_ELEVATION:
                 problem = (
-                    f'"{end.node}" is at {elevation:.2f} m here, and at {end.elevation:.2f} m in the configuration'
+                    f'node "{end.node}" has an elevation of {elevation:.2f} m in the network file, but '
+                    f"{end.elevation:.2f} m in the configuration"
                 )
                 raise InputError(problem, place=place, cure="Give the end point the node's elevation.")
     return nodes

@@ -5,11 +5,13 @@ from service.results.leaks import Leak
 
 _MESSAGES = {
     "leak_detected": "Leak {id} is losing about {amount} in {district}, within {length_m:.0f} m of main around {pipe}.",
-    "leak_located": "Leak {id}, of about {amount}: search {length_m:.0f} m of main from {pipe} in {district}.",
+    "leak_located": "Leak {id} is losing about {amount}. Search {length_m:.0f} m of main around {pipe} in {district}.",
     "leak_ended": "Leak {id} near {pipe} has stopped. It lost about {lost_m3:.0f} m3.",
-    "leak_withdrawn": "Report {id} near {pipe} is withdrawn: the readings have another explanation.",
-    "valve_detected": "A valve at or near {pipe} in {district} seems not to be as the network file has it.",
-    "valve_restored": "The valve near {pipe} is as the network file has it again.",
+    "leak_withdrawn": "Leak report {id} near {pipe} is withdrawn: the readings have another explanation.",
+    "valve_detected": (
+        "A valve at or near {pipe} in {district} seems not to be in the position that the network file gives."
+    ),
+    "valve_restored": "The valve near {pipe} is back in the position that the network file gives.",
 }
 _WARNINGS = ("leak_detected", "leak_located", "valve_detected")
 

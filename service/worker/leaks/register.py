@@ -75,7 +75,7 @@ class LeakRegister:
         if fault is None or not fault.is_running:
             raise InputError(
                 f"leak {number} is closed",
-                cure="If it still runs, it will be reported as a new one.",
+                cure="If water is still being lost, that will be reported as a new leak.",
                 reason="leak_closed",
                 parameters={"id": number},
             )
@@ -102,10 +102,12 @@ class LeakRegister:
 
     def _marked_link(self, leak: Leak, state: LeakState, name: str) -> int:
         if state is not LeakState.FOUND:
-            raise InputError('a pipe goes only with "found"', cure="Leave it out.", reason="pipe_needs_found")
+            raise InputError(
+                'a pipe can be named only with the state "found"', cure="Leave the pipe out.", reason="pipe_needs_found"
+            )
         link, candidates = self._detector.model.network.link(name), self._detector.candidates
         if link not in (candidates.valves if leak.is_valve else candidates.pipes):
-            problem = f'"{name}" is not a pipe that it could be in'
+            problem = f'"{name}" is not a pipe that this leak or valve could be in'
             raise InputError(problem, cure="Name the nearest pipe.", reason="not_a_pipe", parameters={"name": name})
         return link
 

@@ -126,7 +126,13 @@ class LeakStage(Stage):
             self._publish(context)
         if error := self._failure:  # it searches only once an hour, and must not look well in the runs between
             problem = f"the last search for leaks failed ({type(error).__name__}: {error})"
-            raise InputError(problem, cure="It tries again each hour, and the districts' balances go on. See the log.")
+            raise InputError(
+                problem,
+                cure=(
+                    "The search is repeated each hour, and the districts' flow balances are still watched. The "
+                    "service's log has the cause."
+                ),
+            )
 
     def answer(self, context: Context, question: MarkLeak) -> tuple[LeakState, Leak] | None:
         register = self._parts.register
@@ -199,7 +205,7 @@ class LeakStage(Stage):
         if self._lacking:
             self._published_at = -math.inf
             _log.warning(
-                "Leaks are not looked for: an unmeasured tank or pump would pass for one. Give a tag for %s.",
+                "Leak detection is off, because an unmeasured tank or pump would look like a leak. Give a tag for %s.",
                 name_some(self._lacking),
             )
 

@@ -55,7 +55,10 @@ def making_table(
 def _check_levels(settings: PumpingSettings, bench: TrialBench) -> None:
     for tank, levels in zip(settings.tanks, bench.levels, strict=True):
         if tank.reserve < levels[0] or tank.maximum > levels[-1]:
-            problem = f'the file has tank "{tank.name}" between {levels[0]:.4g} and {levels[-1]:.4g} m'
+            problem = (
+                f'the reserve or maximum of tank "{tank.name}" is outside its levels in the network file, which run '
+                f"from {levels[0]:.4g} to {levels[-1]:.4g} m"
+            )
             cure = "Give a reserve and a maximum between those levels, measured from the tank's floor."
             raise InputError(problem, cure=cure, place=f"named under [pumping.tanks.{tank.name}]")
 
@@ -66,12 +69,16 @@ def _check_trials(network: Network, settings: PumpingSettings, trials: Trials, o
         if count < _LEAST_SOLVED * len(trials.demands):
             running = name_some(pump.name for pump, speed in zip(settings.pumps, of_set, strict=True) if speed)
             problem = f"EPANET cannot solve the network with {running or 'no pump'} running"
-            raise InputError(problem, cure="Try that in EPANET, and correct the file.", place="under [pumping]")
+            raise InputError(
+                problem, cure="Run that case in EPANET, and correct the network file.", place="under [pumping]"
+            )
     gains = np.nanmean(trials.other_tank_flows[:, 1:] - trials.other_tank_flows[:, :1], axis=(0, 2))
     pumped = np.nanmean(trials.pump_flows[:, 1:].max(axis=-1), axis=(0, 2))
     for tank, of_tank in zip(other_tanks, gains.T, strict=True):
         if (np.abs(of_tank) > _FED * pumped)[pumped > pumped.max() / 10].any():
-            problem = f'the pumps also fill or empty tank "{network.node_ids[tank]}", which nothing would guard'
+            problem = (
+                f'the pumps also fill or empty tank "{network.node_ids[tank]}", whose level Farpoint would not watch'
+            )
             raise InputError(problem, cure="Add it under [pumping.tanks].", place="under [pumping]")
 
 

@@ -181,13 +181,18 @@ class QualityStage(Stage):
 
     def _warnings(self, context: Context, chemistry: Chemistry, run: StoredRun, tasks: BackgroundTasks) -> list[str]:
         site = self._site
-        warnings = [f"The last {task} failed: {reason}" for task, reason in tasks.failures.items()]
+        warnings = [f"The last water-quality {task} failed: {reason}" for task, reason in tasks.failures.items()]
         if missing := sorted(set(site.tags) - site.measured(context.history, context.now).keys()):
             warnings.append(
-                f"No recent, believable sample of {name_some(missing)}: the last known value, if any, stands in."
+                f"No recent, believable sample of {name_some(missing)} has come. The last known value is used, if "
+                "there is one."
             )
         if not chemistry.has_chlorine:
-            return [*warnings, "Chlorine and TTHM are unknown until sources in [model.quality] gives a value."]
+            return [
+                *warnings,
+                "Chlorine and TTHM are unknown until the chlorine at a source is given, as sources under "
+                "[model.quality].",
+            ]
         if all(rate.origin is RateOrigin.DEFAULT for rate in tasks.fit.chlorine.rates):
             warnings.append("Chlorine's decay rates are defaults that no analyser has checked.")
         return warnings + site.warnings + reports.chemistry_warnings(chemistry, run, tasks.fit.tthm.fitted)
@@ -246,7 +251,7 @@ class QualityStage(Stage):
             chemistry = chemistry.dosed_at(chemistry.dosing_points or run.inlets(chemistry))
             doses = dict.fromkeys(chemistry.dosing_points, question.dose)
         if not chemistry.has_chlorine:
-            raise InputError("the sources' chlorine is not known", cure="Give a dose.", reason="dose_unknown")
+            raise InputError("the chlorine at the sources is not known", cure="Give a dose.", reason="dose_unknown")
         temperature = now.temperature if question.temperature is None else question.temperature
         run = run.under(doses, temperature)
         return self._compliance(run, finish(settled_extremes(run, chemistry)), tasks.fit)

@@ -79,8 +79,12 @@ class DaySummary:
             steps = f"{self._unbalanced} of {len(self.times)} steps"
             warnings[WarningCode.UNBALANCED] = f"The solver did not converge in {steps}."
         if failed := [network.node_ids[node] for node in drawn_at if not self.lowest[node] > 0]:
-            warnings[WarningCode.DRAW_FAILS] = f"So much cannot be drawn all day at {name_some(failed)}."
+            warnings[WarningCode.DRAW_FAILS] = (
+                f"The network cannot supply the extra flow at {name_some(failed)} all day."
+            )
         if (self.lowest[self.is_customer] < 0).any():
-            message = "A pressure under zero means that the demand cannot be met, so the others are too low."
+            message = (
+                "Some pressures are under zero, so the demand cannot be met, and the other pressures shown are too low."
+            )
             warnings[WarningCode.NEGATIVE_PRESSURE] = message
         return warnings

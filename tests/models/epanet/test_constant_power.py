@@ -49,7 +49,7 @@ def test_a_customer_behind_a_shut_pipe_has_no_head_even_while_drawing_nothing():
 
 
 def test_the_endless_head_of_a_pump_with_next_to_no_flow_is_warned_of():
-    assert "Pump booster has a constant power and next to no flow" in run(first=0.005)[1][0]
+    assert "Pump booster has a constant power and almost no flow" in run(first=0.005)[1][0]
 
 
 def test_an_engine_that_has_been_mended_is_not_corrected(monkeypatch):

@@ -52,8 +52,8 @@ def test_older_words_mean_what_they_meant(old, modern):
         (PUMPED_TANK + "[STATUS]\ngone CLOSED", PUMPED_TANK, "[STATUS] names a link"),
         (PUMPED_TANK + "[QUALITY]\ngone 1", PUMPED_TANK, "[QUALITY] names a node"),
         (PUMPED_TANK + "[MIXING]\ngone FIFO", PUMPED_TANK, "[MIXING] names a node"),
-        (PUMPED_TANK + "[CURVES]\nspare 2 1\nspare 1 2", PUMPED_TANK, "x does not rise"),
-        (pumped("[JUNCTIONS]", "[JUNCTION]"), PUMPED_TANK, 'Line 2 ("[JUNCTION]"): read as [JUNCTIONS]'),
+        (PUMPED_TANK + "[CURVES]\nspare 2 1\nspare 1 2", PUMPED_TANK, "x value does not rise"),
+        (pumped("[JUNCTIONS]", "[JUNCTION]"), PUMPED_TANK, 'Line 2 ("[JUNCTION]"): the section is read as [JUNCTIONS]'),
         (pumped("[RESERVOIRS]", "[Rese"), PUMPED_TANK, "read as [RESERVOIRS]"),
         (pumped("11.28379 0", "11.28379 -1"), PUMPED_TANK, "a negative minimum volume is taken as 0"),
         (VALVE_LINE.replace("PRV 50", "PRV 50 -2"), VALVE_LINE, "a negative minor loss is taken as 0"),
@@ -71,9 +71,9 @@ def test_what_is_passed_over_or_changed_gets_a_warning(old, modern, warning):
 @pytest.mark.parametrize(
     ("more", "warning"),
     [
-        ("Pressure PSI", "in psi, but EPANET 2.2 in metres"),
-        ("Units GPM\nPressure Meters", "in metres, but EPANET 2.2 in psi"),
-        ("Pressure kPa\n[EMITTERS]\nfar 1", "at 1 m, but EPANET 2.2 at 1 kPa"),
+        ("Pressure PSI", "in psi, but EPANET 2.2 reads them in metres"),
+        ("Units GPM\nPressure Meters", "in metres, but EPANET 2.2 reads them in psi"),
+        ("Pressure kPa\n[EMITTERS]\nfar 1", "at 1 m, but EPANET 2.2 as the flow at 1 kPa"),
         ("Specific Gravity 1.03", "in metres of water"),
         ("Pressure kPa", None),
         ("Pressure Meters\nPressure Exponent 0.5\nSpecific Gravity 0.998", None),

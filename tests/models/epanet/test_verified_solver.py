@@ -62,8 +62,8 @@ def test_a_valve_regulates_again_when_it_can():
     assert pressure[1] < 43
     assert pressure[2] == pytest.approx(45, abs=0.01)
     assert run.warnings == [
-        "A valve cannot deliver its flow or hold its pressure; taken as fully open, "
-        "since the customers behind have no other supply: valve (at 1 h)."
+        "A valve cannot deliver its flow or hold its pressure; these valves are taken as fully open, "
+        "since the customers behind them have no other supply: valve (at 1 h)."
     ]
 
 

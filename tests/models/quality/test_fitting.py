@@ -113,7 +113,7 @@ def test_bad_monitors_are_reported_and_do_not_bend_the_fit():
     assert reasons == {
         "north2": "It reads 0.20 mg/L above its source.",
         "south2": "It is stuck at 0.55 mg/L.",
-        "hill2": "It reads 0.30 mg/L below what the others bear out.",
+        "hill2": "It reads 0.30 mg/L less than the other monitors imply.",
         "stub": "It has no travel time: no water flows to it in the model.",
     }
     assert [rates_of(found)[block] for block in ("north", "south", "hill")] == pytest.approx([1.5] * 3, rel=0.05)
@@ -137,8 +137,8 @@ def test_unusable_readings_are_named():
     found = fitted(branches(), [*bad, Reading(9e4, "hill3", Quantity.TTHM, 30)])
     assert (found.chlorine.accuracy, found.tthm.is_fitted) == (None, False)
     assert [warning.split(":")[-1] for warning in found.warnings[:2]] == [" north3 at -1 h.", " north3 at 1 h."]
-    assert "takes 3 samples" in found.warnings[2]
-    with pytest.raises(InputError, match="none of the readings is of water quality"):
+    assert "needs 3 samples" in found.warnings[2]
+    with pytest.raises(InputError, match="the readings hold no water quality"):
         fitted(branches(), [Reading(0, "fork", Quantity.PRESSURE, 30)])
 
 

@@ -44,7 +44,7 @@ def test_parallel_pipes_are_named_as_unidentified_and_coarse_heads_are_warned_of
         },
     )
     warnings = " ".join(found_from(twinned, means, decimals=4).warnings)
-    assert "cannot identify these pipes: 2, 9." in warnings
+    assert "do not determine the coefficients of these pipes: 2, 9." in warnings
     assert "coarse" not in warnings
     assert "coarse" in " ".join(found_from(system, means, decimals=2).warnings)
 

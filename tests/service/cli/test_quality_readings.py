@@ -36,7 +36,13 @@ def test_a_measured_demand_ages_the_water_and_what_cannot_be_used_is_named(farpo
     (tmp_path / "readings.csv").write_text("\n".join([HEADER, *rows]))
     summary = json.loads(farpoint("quality", "line.inp", "--readings", "readings.csv", "--json").stdout)
     assert summary["oldest_water"] == {"node": "far", "age_h": pytest.approx(30, abs=0.1)}
-    for named in ("pressure at far", "demand at plant", "setting at first", "age at far", "boundaries at 99 h"):
+    for named in (
+        "pressure at far",
+        "demand at plant",
+        "setting at first",
+        "age at far",
+        "settings or demands at 99 h",
+    ):
         assert any(named in warning for warning in summary["warnings"]), summary["warnings"]
 
 

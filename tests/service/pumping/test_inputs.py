@@ -58,7 +58,11 @@ MORE_PUMPS = "".join(f'pumps.p{number} = {{ command = "command_east" }}\n' for n
     [
         ("fire.tag", f"{MORE_PUMPS}fire.tag", "there are 5 pumps, and a plan can take 4"),
         ('reserve = "1.250 m"', 'reserve = "4.8 m"', "reserve is not below maximum"),
-        ('maximum = "4.750 m"', 'maximum = "54.75 m"', 'the file has tank "tower" between 0 and 5 m'),
+        (
+            'maximum = "4.750 m"',
+            'maximum = "54.75 m"',
+            'tank "tower" is outside its levels in the network file, which run from 0 to 5 m',
+        ),
         ('inflow = "inflow"\n', "", "without the inflow"),
         ('tanks."tower"', 'tanks."towr"', 'Did you mean "tower"'),
         ('"command_west", av', '"command_east", av', "would be written twice"),

@@ -133,6 +133,6 @@ def test_a_level_that_cannot_be_so_is_named_and_taken_as_a_gap(tmp_path, farpoin
     (tmp_path / "station.toml").write_text(STATION)
     (tmp_path / "history.csv").write_text("time,level,logger\n2026-06-01T00:00:00Z,41,\n")  # above the datum
     result = farpoint("replay", "station.toml", "history.csv", "--model", "model", "--nodes", "tower")
-    assert "level reads 41, which is not from -2 to 10" in result.stderr
+    assert "level reads 41, which is outside the possible range of -2 to 10" in result.stderr
     (row,) = csv.DictReader((tmp_path / "model/estimates.csv").read_text(encoding="utf-8-sig").splitlines())
     assert float(row["value"]) == pytest.approx(1.0, abs=0.01), "the file's"

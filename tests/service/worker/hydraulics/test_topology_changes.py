@@ -121,6 +121,6 @@ def test_a_pressure_valve_with_a_timer_that_the_file_lacks_is_followed(tmp_path)
     behind = [node for node in town.customers if network.node_ids[node].startswith("n1-")]
     assert np.abs(found.pressure - town.pressure)[:, behind].max() < 1.0
     night, day = found.states[20], found.states[-1]
-    assert any(re.search(r"inlet1 held [78]\.\d m less", warning) for warning in night.warnings)
+    assert any(re.search(r"inlet1 holds [78]\.\d m less", warning) for warning in night.warnings)
     assert "valve_setting" not in day.warning_codes
     assert not any(state.named_sensors or state.misfit for state in found.states)
