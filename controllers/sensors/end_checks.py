@@ -155,7 +155,8 @@ class EndChecks:
         if self.standing is Standing.UNPROVEN and not needs_no_proof:
             evidence.lowest_need = min(self._found_at or fallback, fallback) - _FIRST_STEP
         elif usual is not None:
-            evidence.lowest_need = static + self.usual.least_loss(load)
+            # Doubt about the curve explains a loss that leaves it gradually, and not one that has dropped at a stroke.
+            evidence.lowest_need = static + (usual.loss(load) if self._has_dropped else self.usual.least_loss(load))
         # An outlet that reads high, by a fault or a wrong unit, inflates every loss. If that lasts, no loss is proved.
         is_inflated = moment.loop is Loop.STUCK and moment.outlet_excess > 0
         if not is_inflated and (loss := self.proven.highest_loss(load, has_draw=moment.draw > 0)) is not None:

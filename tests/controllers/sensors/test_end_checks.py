@@ -40,6 +40,17 @@ def test_a_closed_main_lifts_the_ceiling_once_the_end_has_answered(checks):
     assert limits(checks) == (38.5, 55.5)
 
 
+def test_doubt_about_the_curve_does_not_lower_the_floor_after_the_loss_has_dropped_at_a_stroke():
+    checks = EndChecks(END, ZONE)
+    checks.usual.add(points(0, 6))  # It has seen only the night's flows.
+    checks.note(Sign.ANSWERED)
+    need_at_the_peak = 45.0
+    feed(checks, (400, 25, 40))
+    assert limits(checks, planned_flow=1.0)[0] < need_at_the_peak - 2.5
+    feed(checks, (401, 32, 40))
+    assert limits(checks, planned_flow=1.0)[0] == pytest.approx(need_at_the_peak - 1.5, abs=0.2)
+
+
 def test_a_street_that_drains_cannot_answer_by_sinking_with_the_outlet(checks):
     assert feed(checks, (0, 25, 40), (1, 12, 49), (2, 9, 46))[-1] == "doubted"
 
