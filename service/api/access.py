@@ -42,7 +42,7 @@ class Tokens:
         if authorization is None:
             if self._allows_anonymous:
                 return ANONYMOUS
-            raise ApiError(401, "token_required", "This needs a token.", cure=_HOW_TO_SEND)
+            raise ApiError(401, "token_required", "This request needs a token.", cure=_HOW_TO_SEND)
         scheme, _, token = authorization.partition(" ")
         if scheme.lower() == "bearer" and (caller := self._callers.get(digest(token.strip()))):
             return caller

@@ -49,7 +49,7 @@ class Backend:
     @property
     def worker(self) -> WorkerSupervisor:
         if self.station.worker is None:
-            raise ApiError(404, "no_model", NO_MODEL, cure="Add one that names the network file.")
+            raise ApiError(404, "no_model", NO_MODEL, cure="Add a [model] table that names the network file.")
         return self.station.worker
 
     def latest(self, kind: type[D]) -> Published[D] | None:
@@ -85,7 +85,7 @@ class Backend:
         try:
             return await asyncio.wait_for(asyncio.wrap_future(self.worker.ask(question)), limits.WORKER_SECONDS)
         except TimeoutError:
-            raise WorkerUnavailable(f"The worker has not answered within {limits.WORKER_SECONDS} s.") from None
+            raise WorkerUnavailable(f"The model worker has not answered within {limits.WORKER_SECONDS} s.") from None
 
     async def blocking(self, work: Callable[[], T]) -> T:
         """Runs what waits for the disk, away from the event loop."""

@@ -14,8 +14,8 @@ _MOST_STREAMS = 100  # gzip streams may follow one another, and each costs a cop
 
 
 def too_large() -> ApiError:
-    message = f"A body may have at most {limits.BODY_BYTES} bytes, packed or unpacked."
-    return ApiError(413, "too_large", message, cure="Split it.")
+    message = f"A request's body may have at most {limits.BODY_BYTES} bytes, compressed or not."
+    return ApiError(413, "too_large", message, cure="Send the data in several smaller requests.")
 
 
 def unpacked(body: bytes, content_encoding: str) -> bytes:
@@ -24,8 +24,8 @@ def unpacked(body: bytes, content_encoding: str) -> bytes:
     if encoding in ("", "identity"):
         return body
     if encoding not in _PACKINGS:
-        message = "The body's Content-Encoding is not one that can be unpacked."
-        raise ApiError(415, "unknown_encoding", message, cure="Send it plain, or packed with gzip.")
+        message = "Farpoint cannot decompress a body with this Content-Encoding."
+        raise ApiError(415, "unknown_encoding", message, cure="Send the body uncompressed, or compressed with gzip.")
     plain = b""
     for _ in range(_MOST_STREAMS):
         stream = zlib.decompressobj(_GZIP_OR_ZLIB)
@@ -39,8 +39,8 @@ def unpacked(body: bytes, content_encoding: str) -> bytes:
             break
         if not (body := stream.unused_data):
             return plain
-    message = f"The body is damaged, or is not packed with {encoding} as its Content-Encoding says."
-    raise ApiError(400, "invalid_encoding", message, cure="Pack it with gzip, or leave that header out.")
+    message = f"The body is damaged, or is not compressed with {encoding} as its Content-Encoding says."
+    raise ApiError(400, "invalid_encoding", message, cure="Compress it with gzip, or leave that header out.")
 
 
 def without_mark(body: bytes) -> bytes:

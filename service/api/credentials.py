@@ -29,7 +29,7 @@ def token_names(config: HttpConfig) -> dict[bytes, str]:
     for name, settings in config.tokens.items():
         try:
             if (first := names.setdefault(digest(_read(settings)), name)) != name:
-                raise InputError(f'"{first}" has the same token', cure="Give each name its own.")
+                raise InputError(f'"{first}" has the same token', cure="Give each name its own token.")
         except InputError as error:
             raise error.located(place=f"http.tokens.{name}") from None
     return names
@@ -38,7 +38,10 @@ def token_names(config: HttpConfig) -> dict[bytes, str]:
 def _read(settings: TokenConfig) -> str:
     token = read_text(settings.file) if settings.file else os.environ.get(settings.env or "")
     if token is None:
-        raise InputError(f"the environment variable {settings.env} is not set", cure="Set it, or name a file.")
+        raise InputError(
+            f"the environment variable {settings.env} is not set",
+            cure="Set the variable, or name a token file with the key file.",
+        )
     token = token.strip()
     if len(token) < SHORTEST_TOKEN or not _HEADER_SAFE.fullmatch(token):
         problem = f"a token must be at least {SHORTEST_TOKEN} ASCII characters, with no spaces"

@@ -20,16 +20,16 @@ _LONGEST_NAME = 100  # characters of a client's text that are searched for and q
 
 class Problem(Reply):
     code: str = Field(examples=["invalid_request"])
-    """Stable, for programs."""
+    """A stable code for the error, for programs to test."""
     message: str = Field(examples=["target_m: Input should be a valid number"])
     cure: str | None = None
-    """What to do about it."""
+    """What to do about the error."""
     field: str | None = Field(None, examples=["target_m"])
-    """The parameter or member at fault."""
+    """The parameter or JSON member that caused the error."""
     reason: str | None = Field(None, examples=["target_out_of_range"])
-    """Which refusal it is, where `code` covers several."""
+    """A finer code for the error, where `code` covers several cases."""
     parameters: dict[str, str | float | None] = {}
-    """What the message was made from, for a client that words it in another language."""
+    """The values in the message, for a client that words it in another language."""
 
 
 class ErrorReply(Reply):
@@ -87,7 +87,7 @@ def busy(message: str) -> ApiError:
 
 
 ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": ErrorReply, "description": "Refused. `error.code` says why."},
+    "4XX": {"model": ErrorReply, "description": "The request was refused. `error.code` says why."},
     "5XX": {"model": ErrorReply, "description": "A part of the service cannot answer now."},
 }
 

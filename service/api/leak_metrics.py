@@ -8,17 +8,27 @@ from service.results.leaks import OPEN_STATES, DetectorState, LeakKind, LeakRepo
 
 _LEAK = ("leak", "district")
 LEAK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
-    "leak_detector_watching": ((), "1 while leaks are being looked for: not in the first day, nor while paused."),
-    "leak_districts_unwatched": ((), "Districts in which a new leak would not be seen now."),
-    "leaks_open": (("kind",), "Leaks and wrong valves that are reported, and neither put right nor false."),
+    "leak_detector_watching": (
+        (),
+        "1 while leak detection is running. It is 0 in the first day, and while detection is paused.",
+    ),
+    "leak_districts_unwatched": ((), "The number of districts in which a new leak would not be seen now."),
+    "leaks_open": (
+        ("kind",),
+        "The number of reported leaks and misplaced valves that are neither repaired nor marked as false.",
+    ),
     "leak_flow_cubic_meters_per_second": (_LEAK, "The flow of each open leak."),
-    "leak_lost_cubic_meters": (_LEAK, "The water that it has lost so far."),
-    "leak_search_length_meters": (_LEAK, "The length of main in its search area."),
-    "night_flow_cubic_meters_per_second": (("district",), "What each metered district took last night."),
-    "leakage_measured": (("zone",), "1 once the water saved rests on the zone's measured leakage."),
+    "leak_lost_cubic_meters": (_LEAK, "The water that each open leak has lost so far."),
+    "leak_search_length_meters": (_LEAK, "The length of main in each open leak's search area."),
+    "night_flow_cubic_meters_per_second": (("district",), "The flow into each metered district last night."),
+    "leakage_measured": (
+        ("zone",),
+        "1 once the estimate of water saved uses the zone's measured leakage, and not an assumed share.",
+    ),
     "leakage_share_ratio": (
         ("zone", "bound"),
-        "That leakage over the mean flow: `value`, and `low` and `high` at 95%.",
+        "The zone's measured leakage as a share of its mean flow. The bounds `low` and `high` give the 95% interval "
+        "of `value`.",
     ),
 }
 

@@ -13,7 +13,10 @@ from service.api.errors import invalid
 MOST_MESSAGES = 10_000  # in one request
 _LATEST_SECONDS = 1e11  # since 1970; a larger timestamp counts milliseconds, microseconds or nanoseconds
 _OPC_UA_FAILURE = re.compile(r"\(0x[4-9a-f][0-9a-f]{7}\)$", re.IGNORECASE)  # ends an uncertain or a bad status
-_FORMS = "Post JSON from ChirpStack, The Things Stack or Telegraf. Post your own to /api/v1/tags/{tag}/samples."
+_FORMS = (
+    "Post JSON as ChirpStack, The Things Stack or Telegraf sends it. Post samples from other sources to "
+    "/api/v1/tags/{tag}/samples."
+)
 
 Members = dict[str, Any]
 

@@ -75,7 +75,7 @@ def _unless_mixed(readings: Sequence[tuple[Posted, object]]) -> Iterator[Posted]
     """Telegraf gives many sensors one metric's name, and tells them apart by its own tags."""
     first, first_labels = readings[0]
     is_mixed = any(labels != first_labels and posted.raw != first.raw for posted, labels in readings)
-    fault = "several series of the metric give different values for one time, so give each sensor its own name"
+    fault = "several series of this metric give different values for one time, so give each sensor its own metric name"
     return (posted._replace(raw=None, fault=fault) if is_mixed else posted for posted, _ in readings)
 
 
@@ -123,8 +123,10 @@ def _log_passed_over(message: Message, *, is_known: bool) -> None:
     if len(_logged) >= _MOST_LOGGED:
         return
     members = ", ".join(name[:_LONGEST_TEXT] for name in islice(message.values, _MOST_MEMBERS_SHOWN))
-    reason = "it has none of its tags' members" if is_known else "no pushed tag has that device"
-    line = f'A message from "{message.device[:_LONGEST_TEXT]}" is passed over, since {reason}. It has: {members}.'
+    reason = (
+        "it holds none of the members that this device's tags name" if is_known else "no pushed tag has that device"
+    )
+    line = f'A message from "{message.device[:_LONGEST_TEXT]}" is ignored, since {reason}. Its members are: {members}.'
     if line not in _logged:
         _logged.add(line)
         _log.info(line)

@@ -52,7 +52,7 @@ class RequestGuard:
                 confine_pusher(caller, scope["method"], scope["path"])
                 scope["state"]["caller"] = caller
             if self._listener.requests >= limits.REQUESTS:
-                raise busy(f"{limits.REQUESTS} requests are being answered already.")
+                raise busy(f"The server is busy with {limits.REQUESTS} other requests.")
             with self._listener.answering(peer):
                 if guarded and ("content-length" in headers or "transfer-encoding" in headers):
                     receive = _with_body(await _read_body(headers, receive), receive)

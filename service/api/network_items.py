@@ -21,9 +21,9 @@ class Node(Reply):
     elevation_m: float | None = Field(examples=[71.0])
     head_m: float | None = Field(examples=[96.8])
     pressure_m: float | None = Field(examples=[25.8])
-    """A tank's is its level. Null at a node that is cut off from every source."""
+    """The pressure at the node, or a tank's level. Null at a node that is cut off from every source."""
     pressure_deviation_m: float | None = Field(examples=[0.08])
-    """The true pressure is within two of these about 19 times in 20."""
+    """The standard deviation of the pressure. The true pressure is within two deviations about 19 times in 20."""
     demand_m3_s: float | None = Field(examples=[0.0004])
     district: str | None = Field(examples=["valley"])
     age_h: float | None = Field(examples=[14.2])
@@ -40,9 +40,10 @@ class Link(Reply):
     length_m: float | None = Field(examples=[182.0])
     diameter_m: float | None = Field(examples=[0.15])
     roughness: float | None = Field(examples=[112.0])
-    """As calibrated: C, Manning's n, or the Darcy-Weisbach height in m, as the file's formula has it."""
+    """The calibrated roughness: C, Manning's n, or the Darcy-Weisbach height in m, by the network file's head loss
+    formula."""
     flow_m3_s: float | None = Field(examples=[0.0062])
-    """Positive from `start` to `end`."""
+    """The flow is positive from `start` to `end`."""
     velocity_m_s: float | None = Field(examples=[0.35])
     is_open: bool | None
 
@@ -50,7 +51,7 @@ class Link(Reply):
 class Geometry(Reply):
     type: Literal["Point", "LineString"]
     coordinates: list[float] | list[list[float]]
-    """In the network file's own coordinate system."""
+    """The coordinates are in the network file's own system."""
 
 
 class Feature(Reply):

@@ -23,7 +23,7 @@ class Exposition(Response):
 
 @router.get("/healthz")
 async def check_health(api: Api) -> Healthy:
-    """Whether the control loop is running. A PLC that is down does not count against it."""
+    """Whether the control loop is running. The answer does not depend on the link to the PLC."""
     if not api.station.is_alive:
         raise ApiError(503, "loop_stopped", "The control loop is not running.", cure="Restart the service.")
     return Healthy(status="ok")
@@ -31,7 +31,7 @@ async def check_health(api: Api) -> Healthy:
 
 @router.get("/readyz")
 async def check_readiness(api: Api) -> Healthy:
-    """Whether it is also connected to the PLC, and has made a decision."""
+    """Whether the control loop is running, is connected to the PLC, and has made a decision."""
     snapshot = api.station.snapshot
     if not (snapshot.link.connected and snapshot.counters.cycles):
         raise ApiError(503, "not_ready", "The PLC is not connected.", cure="See /api/v1/status.")
@@ -40,7 +40,7 @@ async def check_readiness(api: Api) -> Healthy:
 
 @router.get("/metrics", response_class=Exposition)
 async def get_metrics(api: Api) -> Exposition:
-    """For Prometheus."""
+    """The metrics, in Prometheus's text format."""
     registry = CollectorRegistry()
     registry.register(StationCollector(api))
     registry.register(_PROCESS)

@@ -8,17 +8,26 @@ from service.api.backend import Backend
 _TANK = ("tank",)
 _PUMP = ("pump",)
 PUMPING_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
-    "pumping_mode": (("mode",), "1 for the mode that the pumps which fill tanks are in."),
+    "pumping_mode": (("mode",), "1 for the mode that pump scheduling is in, and 0 for the others."),
     "pumping_fire_active": ((), "1 while the tanks are kept full for a fire."),
     "pumping_power_watts": ((), "The power that the pumps draw."),
     "pumping_price": ((), "The present price of a kWh, in the tariff's currency."),
-    "pumping_cost": ((), "What their energy has cost in up to seven whole days."),
-    "pumping_baseline_cost": ((), "What that energy would have cost if it had been bought as the town drew its water."),
-    "pumping_plan_age_seconds": ((), "The age of the plan."),
-    "tank_level_meters": (_TANK, "The level, which is carried from the flows while its transmitter has failed."),
-    "tank_reserve_meters": (_TANK, "The configured reserve."),
-    "tank_maximum_meters": (_TANK, "The configured maximum."),
-    "tank_pump_command_ratio": (_PUMP, "The speed that a pump is told; in shadow mode, what auto would write."),
+    "pumping_cost": ((), "What the pumps' energy has cost over the last whole days, up to seven."),
+    "pumping_baseline_cost": (
+        (),
+        "What the pumps' energy would have cost if it had been bought hour by hour as the town drew its water.",
+    ),
+    "pumping_plan_age_seconds": ((), "The age of the pumping plan."),
+    "tank_level_meters": (
+        _TANK,
+        "The tank's level. While its transmitter has failed, the level is estimated from the flows.",
+    ),
+    "tank_reserve_meters": (_TANK, "The tank's configured reserve level."),
+    "tank_maximum_meters": (_TANK, "The tank's configured maximum level."),
+    "tank_pump_command_ratio": (
+        _PUMP,
+        "The speed that the pump is commanded to run at. In shadow mode, this is what auto would write.",
+    ),
     "tank_pump_starts": (_PUMP, "A pump's starts in the last 24 hours."),
     "tank_pump_available": (_PUMP, "1 while a pump is in service, and available to the PLC."),
 }

@@ -21,8 +21,8 @@ from service.control.zones.event_log import ModeReason
 
 _PRICE_STEP = HOUR / 4
 BASELINE = (
-    "The saving is counted from the same energy, bought hour by hour as the town drew its water. "
-    "It leaves out the pumps' efficiency and any demand charge."
+    "The saving compares the cost with buying the same energy hour by hour, as the town drew its water. It leaves "
+    "out the pumps' efficiency and any demand charge."
 )
 
 
@@ -30,52 +30,54 @@ class TankReply(Reply):
     name: str = Field(examples=["tower"])
     level_tag: str = Field(examples=["tower_level"])
     level_tag_m: float = Field(examples=[1.0])
-    """The metres in one of that tag's units, in which its history comes."""
+    """Multiply the history of `level_tag` by this to get metres."""
     reserve_m: float = Field(examples=[1.25])
     maximum_m: float = Field(examples=[4.75])
     level_m: float | None = Field(examples=[3.1])
-    """It is carried from the flows while the transmitter has failed."""
+    """The tank's level. While the transmitter has failed, the level is estimated from the flows."""
     sensor_fault: LevelFault | None
     need: Need
-    """Why the guard is filling it, if it is."""
+    """Why the tank is being filled regardless of the plan, if it is."""
     water_age_h: float | None = Field(examples=[31.0])
-    """For how long its water has stood in it, on average."""
+    """How long the water has stood in the tank, on average."""
 
 
 class TankPumpReply(Reply):
     name: str = Field(examples=["booster"])
     speed_tag: str = Field(examples=["booster_speed"])
     speed_tag_ratio: float = Field(examples=[1.0])
-    """The relative speed that one of that tag's units stands for."""
+    """Multiply the history of `speed_tag` by this to get the relative speed."""
     speed: float | None = Field(examples=[1.0])
-    """As the PLC reports it: 0 when stopped, and 1 at full speed."""
+    """The speed that the PLC reports: 0 when stopped, and 1 at full speed."""
     command: float | None = Field(examples=[1.0])
-    """It is written in auto. In shadow it is what auto would write."""
+    """The speed that Farpoint writes in auto. In shadow mode, this is what auto would write."""
     reason: Reason | None
-    """Why it has that command."""
+    """Why the pump has this command."""
     next_change_at: Timestamp | None
-    """When the plan next starts or stops it."""
+    """When the plan next starts or stops the pump."""
     starts: int = Field(examples=[2])
-    """In the last 24 hours. Those that may have been made while the pump was not seen are counted too."""
+    """The pump's starts in the last 24 hours, including any that may have been made while Farpoint could not see the
+    pump."""
     maximum_starts: int = Field(examples=[4])
     is_in_service: bool
-    """An operator has not taken it out."""
+    """False if an operator has taken the pump out of service."""
     is_available: bool
-    """It is in service, and the PLC does not report it as unavailable."""
+    """True if the pump is in service, and the PLC does not report it as unavailable."""
 
 
 class SpendingReply(Reply):
-    """It covers up to seven whole days, or the time so far in the first day. Costs are in the tariff's currency."""
+    """The pumps' energy and its cost over up to seven whole days, or so far in the first day. Costs are in the
+    tariff's currency."""
 
     hours: float = Field(examples=[168.0])
     energy_kwh: float = Field(examples=[1840.0])
     cost: float = Field(examples=[19650.0])
     baseline_cost: float | None = Field(examples=[26200.0])
-    """Null until a whole day has been seen."""
+    """The cost that the saving is counted from. Null until a whole day has been seen."""
     saved: float | None = Field(examples=[6550.0])
     counted_from: str
     is_metered: bool
-    """False where the energy comes from the network file's efficiencies, for want of a `power` tag."""
+    """False if there is no `power` tag, so that the energy is worked out from the network file's efficiencies."""
 
 
 class PumpingReply(Reply):
@@ -86,18 +88,18 @@ class PumpingReply(Reply):
     """Why the mode is not the one that was asked for."""
     time: Timestamp | None
     is_live: bool
-    """The values are those of the plant as it is now."""
+    """False while the PLC is not connected or its heartbeat has stopped, so that the values may be old."""
     is_fire: bool
-    """The tanks are being kept full, for this override or a zone's."""
+    """True while the tanks are kept full for a fire, by their own override or a zone's."""
     fire_ends_at: Timestamp | None
-    """When its own fire override ends."""
+    """When the tanks' own fire override ends."""
     fire_lasts_s: float = Field(examples=[14400.0])
     price: float | None = Field(examples=[9.73])
-    """For a kWh."""
+    """The price of a kWh now."""
     power_kw: float | None = Field(examples=[11.2])
     demand_m3_s: float | None = Field(examples=[0.082])
     peak_kw: float = Field(examples=[11.4])
-    """This month's highest half hour in auto."""
+    """This month's highest mean power over a half hour in auto."""
     tanks: list[TankReply]
     pumps: list[TankPumpReply]
     spending: SpendingReply
@@ -107,7 +109,7 @@ class PriceStep(Reply):
     start: Timestamp
     end: Timestamp
     price: float = Field(examples=[9.73])
-    """For a kWh. It is a forecast where market prices are not published yet."""
+    """The price of a kWh. It is a forecast where market prices are not published yet."""
 
 
 class PlanStep(PriceStep):
@@ -115,17 +117,17 @@ class PlanStep(PriceStep):
     power_kw: float = Field(examples=[11.2])
     speeds: dict[str, float] = Field(examples=[{"booster": 1.0}])
     levels_m: dict[str, float] = Field(examples=[{"tower": 3.4}])
-    """At the step's end."""
+    """Each tank's level at the end of the step."""
 
 
 class PlanReply(Reply):
     made_at: Timestamp | None
-    """Null until there is a plan."""
+    """When the plan was made. Null until there is a plan."""
     levels_m: dict[str, float] = Field(examples=[{"tower": 3.1}])
-    """When it was made."""
+    """Each tank's level when the plan was made."""
     items: list[PlanStep]
     past_prices: list[PriceStep]
-    """The prices of the day before it was made."""
+    """The prices in the 24 hours before the plan was made."""
 
 
 def pumping_reply(config: Config, pumping: PumpingConfig, state: PumpingState, *, is_linked: bool) -> PumpingReply:

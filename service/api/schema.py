@@ -51,7 +51,9 @@ Number = Annotated[float, Strict()]
 
 RecordId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
 Limit = Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS, description="The most items to return.")]
-Before = Annotated[int | None, Query(ge=0, le=_LARGEST_ID, description="The `next_before` of the page before.")]
+Before = Annotated[
+    int | None, Query(ge=0, le=_LARGEST_ID, description="To get the next page, pass the last page's `next_before`.")
+]
 
 
 class Page(Reply, Generic[Item]):
@@ -59,16 +61,16 @@ class Page(Reply, Generic[Item]):
 
     items: list[Item]
     next_before: int | None
-    """Pass it as `before` for the next page. Null on the last one."""
+    """Pass this as `before` to get the next page. Null on the last page."""
 
 
 class Freshness(Reply):
-    """How far a result of the model can be trusted to be current."""
+    """Whether a result of the model is current."""
 
     computed_at: Timestamp | None
-    """Null until the first run."""
+    """When the result was computed. Null until the model's first run."""
     age_s: float | None
     stale: bool
-    """The last run failed or is overdue, so that this is an older result, or none."""
+    """True if the model's last run failed or is overdue, so that this result is old or missing."""
     error: str | None
     """Why the last run failed."""

@@ -13,14 +13,19 @@ from service.config.zones import ZoneConfig
 
 class Changed(Reply):
     saved: bool
-    """False if the disk has failed: the change is in force, but would not outlive a restart."""
+    """False if the disk has failed: the change is in force, but a restart would undo it."""
     zone: ZoneReply
 
 
 def end_point_named(zone: ZoneConfig, name: str | None) -> str:
     """With no name, the zone's only one."""
     if name is None and len(zone.end_points) > 1:
-        raise invalid("end_point", "This zone has several end points.", "Name one.", reason="end_point_needed")
+        raise invalid(
+            "end_point",
+            "This zone has several end points.",
+            "Name the end point that you mean.",
+            reason="end_point_needed",
+        )
     name = name or next(iter(zone.end_points))
     if name not in zone.end_points:
         raise not_found("end point", name, zone.end_points)

@@ -16,42 +16,43 @@ from service.results.leakage import Leakage
 
 
 class Breakdown(Reply):
-    """The first five add up to what auto wants for the governing end point, before the guard and the limits."""
+    """The terms that add up to the setpoint that auto wants for the governing end point, before the guard and the
+    limits apply."""
 
     target_m: float = Field(examples=[25.0])
     elevation_m: float = Field(examples=[9.0])
-    """The end point's, above the outlet's."""
+    """The height of the end point above the outlet."""
     friction_m: float = Field(examples=[6.7])
     margin_m: float = Field(examples=[0.6])
     valve_trim_m: float = Field(examples=[0.0])
-    """For a valve that holds its outlet a little off its setpoint."""
+    """The correction for a valve that holds its outlet a little off its setpoint."""
     total_m: float = Field(examples=[41.3])
 
 
 class EndPointReply(Reply):
     name: str = Field(examples=["hilltop"])
     is_modelled: bool
-    """Its pressure comes from the network model, and not from a sensor."""
+    """True if the end point's pressure comes from the network model, and not from a sensor."""
     target_m: float = Field(examples=[25.0])
-    """In force now, with the schedule and any override."""
+    """The target now, with the schedule and any override applied."""
     operator_target_m: float | None
-    """Set through the API, in place of the configured target and schedule."""
+    """The target that an operator has set, in place of the configured target and schedule."""
     confidence: float | None = Field(examples=[0.995])
     pressure_m: float | None = Field(None, examples=[25.7])
     sample_age_s: float | None = Field(None, examples=[60.0])
     predicted_pressure_m: float | None = Field(None, examples=[25.6])
     margin_m: float | None = Field(None, examples=[0.6])
     resistance: float | None = Field(None, examples=[1480.0])
-    """In m per (m³/s) to the zone's exponent."""
+    """The head loss from the outlet, in m, divided by the flow in m³/s raised to the zone's exponent."""
     resistance_deviation: float | None = Field(None, examples=[21.0])
     offset_m: float | None = Field(None, examples=[0.2])
     trust: Trust | None = None
-    """What is known of its sensor. A distrusted one is not learned from."""
+    """How far the end point's sensor is trusted. Nothing is learned from a distrusted sensor."""
     symptom: Symptom | None = None
     delay_s: float | None = Field(None, examples=[0.0])
-    """By which its unstamped samples are taken to be late."""
+    """How late the sensor's samples are taken to be, where they have no timestamps."""
     damping_s: float | None = Field(None, examples=[0.0])
-    """Over which its corrections are spread, after an oscillation."""
+    """After the setpoint has oscillated, corrections from this end point are spread over this time."""
 
 
 class GuardReply(Reply):
@@ -76,13 +77,14 @@ class PumpsReply(Reply):
 
 class FindingReply(Reply):
     code: str = Field(examples=["flow_step"])
-    """As in the catalogue of alarms."""
+    """The code of the alarm that this finding raises."""
     message: str
     parameters: dict[str, str | float | None]
 
 
 class WorthReply(Reply):
-    """Means over about the last day. In shadow mode, what auto would save; otherwise, against a fixed outlet."""
+    """The means over about the last day. In shadow mode, the savings are what auto would save. Otherwise they are
+    counted from a fixed outlet pressure."""
 
     prediction_error_m: float | None = Field(examples=[0.14])
     pressure_shed_m: float | None = Field(examples=[6.4])
@@ -90,13 +92,14 @@ class WorthReply(Reply):
     assumed_leakage_share: float = Field(examples=[0.15])
     assumed_leakage_exponent: float = Field(examples=[1.15])
     leakage: Leakage | None
-    """Whether the water saved rests on that assumption or on the zone's own nights. Null before the first cycle."""
+    """Whether the water saved is counted from the assumed leakage, or from leakage measured in the zone's night
+    flows. Null before the first cycle."""
 
 
 class DisplayUnit(Reply):
     name: str = Field(examples=["MPa"])
     factor: float = Field(examples=[101.97])
-    """One of it, in m or m³/s."""
+    """The size of this unit, in m or m³/s."""
 
 
 class ZoneReply(Reply):
@@ -104,28 +107,29 @@ class ZoneReply(Reply):
     mode: Mode
     requested_mode: Mode
     mode_reason: str | None
-    """Why the two differ."""
+    """Why `mode` differs from `requested_mode`."""
     mode_reason_code: ModeReason | None
     decided_at: Timestamp | None
     setpoint_m: float | None = Field(None, examples=[41.3])
-    """In shadow mode, what auto would write. Null while there is no link."""
+    """The outlet's setpoint. In shadow mode, this is what auto would write. Null while the PLC is not connected."""
     valve_setpoints_m: dict[str, float] = {}
-    """Of the zone's further valves."""
+    """The setpoints of the zone's further valves, by name."""
     resistance: float | None = Field(None, examples=[1480.0])
-    """This and the next four are the governing end point's."""
+    """This field and the next four describe the governing end point, which is the one that needs the highest outlet
+    pressure."""
     end_point: str | None = Field(None, examples=["hilltop"])
     target_m: float | None = Field(None, examples=[25.0])
     end_pressure_m: float | None = Field(None, examples=[25.7])
     predicted_end_pressure_m: float | None = Field(None, examples=[25.6])
     flow_m3_s: float | None = Field(None, examples=[0.052])
     runs_on_forecast: bool = False
-    """The flow meter has failed, and the forecast stands in."""
+    """True while the flow meter has failed, and the forecast flow is used instead."""
     outlet_pressure_m: float | None = Field(None, examples=[41.2])
     breakdown: Breakdown | None = None
     limit: Limit | None = None
-    """The one that holds the setpoint away from what is wanted."""
+    """The limit that keeps the setpoint from the value that auto wants, if any does."""
     guard: GuardReply | None = None
-    """While it bounds the setpoint."""
+    """The guard's bound on the setpoint, and its reason. Null while the guard is not acting."""
     minimum_m: float = Field(examples=[15.3])
     maximum_m: float = Field(examples=[75.5])
     fallback_m: float = Field(examples=[45.9])

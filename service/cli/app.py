@@ -69,7 +69,9 @@ def main() -> None:
     except InputError as error:
         _refuse(error)
     except MemoryError:
-        _refuse(InputError("the work needs more memory than it may have", cure="Give it less at once, or more memory."))
+        _refuse(
+            InputError("the command has run out of memory", cure="Give the command less data at once, or more memory.")
+        )
     except OSError as error:
         if error.filename is None:
             raise

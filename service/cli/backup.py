@@ -10,7 +10,7 @@ from service.cli.output import JsonOption, print_json, say
 
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
-    backup: Annotated[Path, typer.Argument(help="The file to make.")],
+    backup: Annotated[Path, typer.Argument(help="The backup file to make.")],
     as_json: JsonOption = False,
 ) -> None:
     """Copy the database to one file. It is safe while the service runs."""

@@ -37,9 +37,9 @@ def command(
     else:
         _print(listing.variables, is_complete=listing.is_complete)
     for gap in listing.gaps[:_MOST_GAPS]:
-        warn(f'the list is not whole: the server did not give all that is under "{gap.path}" ({gap.reason}).')
+        warn(f'the list is incomplete: the server did not give all that is under "{gap.path}" ({gap.reason}).')
     if len(listing.gaps) > _MOST_GAPS:
-        warn(f"the same goes for {len(listing.gaps) - _MOST_GAPS} more nodes, which --json lists.")
+        warn(f"the list is also incomplete under {len(listing.gaps) - _MOST_GAPS} more nodes, which --json names.")
     if listing.is_cut:
         warn(f"there are more than {limit} tags. Narrow the list with --match, or raise --limit.")
 
@@ -86,4 +86,4 @@ def _print(variables: list["Variable"], *, is_complete: bool) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-    say(f"\nTags found: {len(variables)}." + ("" if is_complete else " The list is not whole."))
+    say(f"\nTags found: {len(variables)}." + ("" if is_complete else " The list is incomplete."))

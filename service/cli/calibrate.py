@@ -28,11 +28,21 @@ if TYPE_CHECKING:
 @reads_readings
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
-    readings: Annotated[list[Path], typer.Argument(help="Pressures, heads and flows, with any levels and settings.")],
+    readings: Annotated[
+        list[Path],
+        typer.Argument(
+            help="Tables of measured pressures, heads and flows, with any tank levels and valve or pump settings."
+        ),
+    ],
     fit: Annotated[
-        list[str] | None, typer.Option(help="roughness (the default), diameter, head or demand; or several.")
+        list[str] | None,
+        typer.Option(
+            help="What to fit: roughness (the default), diameter, head or demand. Repeat the option to fit several."
+        ),
     ] = None,
-    group_by: Annotated[str, typer.Option(help="diameter, pipe, tag, all, or a table of id and group.")] = "diameter",
+    group_by: Annotated[
+        str, typer.Option(help="Which pipes share a parameter: diameter, pipe, tag, all, or a table of id and group.")
+    ] = "diameter",
     out: Annotated[Path | None, typer.Option(help="Write the calibrated network here.")] = None,
     residuals: Annotated[Path | None, typer.Option(help="Write each sensor's residuals here, as CSV.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the residuals in a .png, .svg or .pdf.")] = None,
@@ -40,9 +50,22 @@ def command(
     use_fit: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Fit nothing: score this saved fit on the readings.")
     ] = None,
-    objective: Annotated[Objective, typer.Option(help="Which of Kanoh's three.")] = Objective.WEIGHTED,
-    method: Annotated[Method, typer.Option(help="How each step is solved.")] = Method.GAUSS_NEWTON,
-    alpha: Annotated[float | None, typer.Option(min=0, max=1e9, help="The weight on changing the parameters.")] = None,
+    objective: Annotated[
+        Objective,
+        typer.Option(
+            help=(
+                "Kanoh's objective function: I weighs all readings alike, II weighs readings and parameter changes "
+                "by their uncertainty, and III lets the parameters change freely."
+            )
+        ),
+    ] = Objective.WEIGHTED,
+    method: Annotated[Method, typer.Option(help="How each step of the fit is solved.")] = Method.GAUSS_NEWTON,
+    alpha: Annotated[
+        float | None,
+        typer.Option(
+            min=0, max=1e9, help="How strongly the fit resists changing the parameters from the network file's values."
+        ),
+    ] = None,
     table_options: TableOptions = NO_OPTIONS,
     station: StationOption = None,
     as_json: JsonOption = False,
@@ -60,7 +83,11 @@ def command(
 
     unknowns, grouping = _unknowns(fit or [Unknown.ROUGHNESS]), _grouping(group_by)
     if use_fit and (fit or save_fit or grouping is not Grouping.DIAMETER):
-        raise InputError("nothing is fitted", place="--use-fit", cure="Leave out --fit, --group-by and --save-fit.")
+        raise InputError(
+            "a saved fit is only scored, so there is nothing to fit or to save",
+            place="--use-fit",
+            cure="Leave out --fit, --group-by and --save-fit.",
+        )
     group_table = grouping if isinstance(grouping, Path) else None
     check_outputs([out, residuals, plot, save_fit], [network, *readings, group_table, use_fit, station])
     check_plot(plot)
@@ -127,7 +154,7 @@ def _tried_on_left_out(parameters: "Parameters", found: "Calibration", options: 
     from models.calibration.calibrate import left_out_errors
 
     try:
-        with progress("Trying the file on loggers left out") as show:
+        with progress("Testing the calibrated file at loggers left out of the fit") as show:
             errors = left_out_errors(parameters, found, options, show)
     except InputError as error:
         found.warnings.append(f"The calibrated file could not be tried on loggers left out of the fit: {error}")

@@ -29,4 +29,4 @@ def plot_residuals(path: Path, calibration: Calibration) -> None:
         by_sensor.legend()
         for residuals, colour in ((calibration.before, "0.7"), (calibration.after, "C0")):
             by_time.plot(hours, residuals[:, columns], ".", color=colour, markersize=2)
-        by_time.set(xlabel="Hours from the model's start", ylabel=f"Reading less model, {unit}")
+        by_time.set(xlabel="Hours from the model's start", ylabel=f"Reading minus model, {unit}")

@@ -27,7 +27,10 @@ def print_report(report: CalibrationReport, error_of_network: float | None, left
     if report.pressure_error_m is not None:
         say(f"\nPressure error: {report.pressure_error_before_m:.3g} m before, {report.pressure_error_m:.3g} m after.")
     if error_of_network is not None and error_of_network != report.pressure_error_m:
-        say(f"The calibrated file holds only the parameters, and by itself is {error_of_network:.3g} m off.")
+        say(
+            "The fit also allows for errors that a network file cannot hold. By itself, the calibrated file is "
+            f"{error_of_network:.3g} m off."
+        )
     if left_out is not None:
         errors = f"{left_out['calibrated']:.3g} m off on average, and the original {left_out['original']:.3g} m"
         say(f"At loggers left out of the fit, the calibrated file is {errors}.")
@@ -64,7 +67,7 @@ def _print_advice(report: CalibrationReport) -> None:
     for sensor in report.sensors:
         if sensor.suspect:
             reads = f"{sensor.bias_after:+.3g} {sensor.unit} from the model"
-            say(f"Sensor {sensor.id} looks faulty: it reads {reads}, and does not bend the fit.")
+            say(f"Sensor {sensor.id} looks faulty: it reads {reads}. The fit does not follow it.")
     if report.undetermined:
         count = f"{len(report.undetermined)} of the {len(report.parameters)} parameters"
         say(f"The sensors cannot determine {count}: {name_some(report.undetermined)}.")

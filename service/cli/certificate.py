@@ -16,7 +16,9 @@ _READABLE = 0o644  # for the certificate
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
     years: Annotated[int, typer.Option(min=1, max=50, help="How long a new certificate lasts.")] = 10,
-    renew: Annotated[bool, typer.Option("--renew", help="Set the present one aside, and make a new one.")] = False,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Keep the present certificate under another name, and make a new one.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Make the certificate with which Farpoint identifies itself to the PLC, or show the one that it has."""

@@ -25,7 +25,9 @@ def command(
         bool,
         typer.Option(
             "--accept-nodes",
-            help="Take node ids that have come to mean other variables as right. Stop the service first.",
+            help=(
+                "Accept the node ids that now point to other variables on the PLC than before. Stop the service first."
+            ),
         ),
     ] = False,
     as_json: JsonOption = False,
@@ -81,4 +83,4 @@ async def _check_link(config: "Config", accept_nodes: bool, report: Callable[[Ch
     if changed := [text for text in in_both if stored.known[text].difference(seen.known[text])]:
         with database_file.exclusive(config.data_dir), database_file.existing(config.data_dir) as store:
             store.state.save(IDENTITIES_KEY, settings.endpoint, stored.stored() | seen.stored())
-        report(CheckResult("nodes", Outcome.OK, f"Accepted as they are now: {', '.join(changed)}."))
+        report(CheckResult("nodes", Outcome.OK, f"These changed node ids are accepted: {', '.join(changed)}."))

@@ -32,16 +32,26 @@ _LINE_EVERY = 1.0  # real s
 
 
 def command(
-    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="For the console and the API.")] = "127.0.0.1:8080",
-    speed: Annotated[float, typer.Option(min=1, max=3600, help="Simulated seconds in a real one.")] = 120,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="The address and port of the console and the API.")
+    ] = "127.0.0.1:8080",
+    speed: Annotated[
+        float, typer.Option(min=1, max=3600, help="The simulated seconds that pass in one real second.")
+    ] = 120,
     network: Annotated[
-        Path | None, typer.Option(metavar="FILE.inp", help="Simulate this network, not the demo's town.")
+        Path | None, typer.Option(metavar="FILE.inp", help="Simulate this EPANET network in place of the demo's town.")
     ] = None,
     sensors: Annotated[
-        str, typer.Option(metavar="IDS", help="The nodes that have pressure sensors, with commas between.")
+        str, typer.Option(metavar="IDS", help="The nodes that have pressure sensors, separated by commas.")
     ] = "",
     target: Annotated[
-        str | None, typer.Option(help='Such as "25 m". By default a zone keeps its lowest pressure.')
+        str | None,
+        typer.Option(
+            help=(
+                'The target at the end points, such as "25 m". By default, each zone keeps the lowest pressure that '
+                "it has now."
+            )
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The folder for the proposed configuration. By default FILE-demo.")
@@ -103,7 +113,7 @@ def _http(listen: str, token_file: Path) -> tuple[HttpConfig, str]:
             f'"{listen}" is not an address with a port', place="--listen", cure='Write it like "127.0.0.1:8080".'
         ) from None
     if not http.on_loopback:
-        warn(f"Anyone who can reach {listen} can watch the demo and set off its mishaps.")
+        warn(f"Anyone who can reach {listen} can watch the demo and trigger its simulated faults.")
     return http, token
 
 
@@ -121,7 +131,7 @@ def _explain(remarks: list[str]) -> None:
     for remark in remarks[:_MOST_REMARKS]:
         say(remark, aside=True)
     if len(remarks) > _MOST_REMARKS:
-        say(f"The proposed configuration lists {len(remarks) - _MOST_REMARKS} more such parts.", aside=True)
+        say(f"The proposed configuration has {len(remarks) - _MOST_REMARKS} more remarks of this kind.", aside=True)
 
 
 def _announce(station: "Station", url: str, token: str, folder: Path | None, *, as_json: bool) -> None:

@@ -16,21 +16,27 @@ _MOST_PIPES_LISTED = 40  # about a screen; --json and the report list them all
 def command(
     network: Annotated[Path, typer.Argument(help="An EPANET .inp file.")],
     catalog: Annotated[Path | None, typer.Option(help="A price list: diameters, and prices per length.")] = None,
-    min_pressure: Annotated[str | None, typer.Option(help='At every junction, such as "30 m".')] = None,
+    min_pressure: Annotated[
+        str | None, typer.Option(help='The least pressure that every junction must have, such as "30 m".')
+    ] = None,
     problem: Annotated[
         Path | None, typer.Option(help="A TOML file: existing pipes, load cases, a cost law, utilities.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write the sized network here.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write a one-page HTML report here.")] = None,
-    method: Annotated[SizingMethod | None, typer.Option(help="For a cost law.  [default: slsqp]")] = None,
-    seed: Annotated[int | None, typer.Option(help="The same seed repeats a search.  [default: 0]")] = None,
-    time_limit: Annotated[str | None, typer.Option(help='For the search.  [default: "60 s"]')] = None,
+    method: Annotated[
+        SizingMethod | None, typer.Option(help="The optimiser to use with a cost law. [default: slsqp]")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The search's random seed. The same seed repeats a search. [default: 0]")
+    ] = None,
+    time_limit: Annotated[str | None, typer.Option(help='How long the search may run. [default: "60 s"]')] = None,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     json: JsonOption = False,
 ) -> None:
-    """Find the cheapest pipe sizes that keep a least pressure, and share a joint network's cost."""
+    """Find the cheapest pipe sizes that keep a minimum pressure, and share a joint network's cost."""
     from service.design.outputs import DesignOutputs
     from service.design.problem_file import DesignOptions, read_request
     from service.design.run import run_design

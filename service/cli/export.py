@@ -24,9 +24,25 @@ class Table(StrEnum):
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
-    table: Annotated[Table, typer.Option(help="`replay` reads history, and `calibrate` readings.")] = Table.HISTORY,
-    start: Annotated[str | None, typer.Option(help='Such as "2026-06-01 00:00", in the station\'s time zone.')] = None,
-    end: Annotated[str | None, typer.Option(help="The same. By default, all that is stored.")] = None,
+    table: Annotated[
+        Table,
+        typer.Option(
+            help=(
+                "The table to write. `farpoint replay` reads the table history, and `farpoint calibrate` the table "
+                "readings."
+            )
+        ),
+    ] = Table.HISTORY,
+    start: Annotated[
+        str | None,
+        typer.Option(help='The first time to export, such as "2026-06-01 00:00", in the station\'s time zone.'),
+    ] = None,
+    end: Annotated[
+        str | None,
+        typer.Option(
+            help="The last time to export, written like --start. By default, the export runs to the newest data."
+        ),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write what the service has stored as CSV. It is safe while the service runs."""
@@ -38,7 +54,11 @@ def command(
     check_outputs([out], [config])
     span = _seconds("--start", start, loaded.zone_info, -math.inf), _seconds("--end", end, loaded.zone_info, math.inf)
     if table is Table.READINGS and loaded.model is None:
-        raise InputError("readings are named by the model's ids", file=config, cure="Add [model], or export history.")
+        raise InputError(
+            "the table of readings needs the model's ids, and the configuration has no [model]",
+            file=config,
+            cure="Add a [model] table, or use --table history.",
+        )
     with database_file.existing(loaded.data_dir) as store:
         rows = stored_tables.write(out, getattr(stored_tables, table.value)(store, loaded, *span))
     if as_json:

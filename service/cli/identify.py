@@ -21,13 +21,16 @@ if TYPE_CHECKING:
 @reads_readings
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
-    readings: Annotated[list[Path], typer.Argument(help="Every node's head and the inflow, at one hour of many days.")],
+    readings: Annotated[
+        list[Path],
+        typer.Argument(help="Tables of every node's head and the inflow, read at the same hour on many days."),
+    ],
     fit_exponents: Annotated[bool, typer.Option("--fit-exponents", help="Fit each pipe's exponent too.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write coefficients, exponents and outflows here.")] = None,
     table_options: TableOptions = NO_OPTIONS,
     as_json: JsonOption = False,
 ) -> None:
-    """Pipe coefficients and node outflows from heads alone, if demand varies symmetrically."""
+    """Estimate pipe coefficients and node outflows from heads alone, if demand varies symmetrically."""
     from models.symmetry.identify import identify
     from service.documents.calibration_reports import symmetry_report
     from service.files.network import read_network
@@ -49,7 +52,7 @@ def command(
         warn(warning)
     if as_json:
         return print_json(report.model_dump(mode="json"))
-    say(f"From {report.days} days, for q = S dh^e in m3/s and m:")
+    say(f"Fitted to {report.days} days. Each pipe follows flow = S × head loss^e, in m3/s and m:")
     rows = []
     for pipe in report.pipes:
         deviation = f"{pipe.relative_deviation:.2%}" if pipe.identified else "not identified"

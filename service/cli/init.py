@@ -23,7 +23,7 @@ def command(
         with path.open("xb") as file:
             file.write(files("service.config").joinpath("template.toml").read_bytes())
     except FileExistsError:
-        raise InputError("this file exists", file=path, cure="Give another name, or move it away.") from None
+        raise InputError("this file exists already", file=path, cure="Give another name, or move it away.") from None
     if as_json:
         return print_json({"config": str(path)})
     say(f"Wrote {path}. Set the PLC's endpoint in it, and then:")

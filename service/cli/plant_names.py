@@ -15,7 +15,11 @@ def plant_names(path: Path | None) -> dict[str, Sensor] | None:
         return None
     config = load_config(path)
     if (model := config.model) is None:
-        raise InputError("it has no [model]", file=path, cure="Add one, to say which tag measures what.")
+        raise InputError(
+            "the station's configuration has no [model]",
+            file=path,
+            cure="Add a [model] table, to say which tag measures what.",
+        )
     places = [(each.tag, each.id, each.quantity) for each in model.measurements()]
     places += [(tag, node, Quantity.CHLORINE) for node, tag in model.quality.analysers.items()]
     has_one_meter = len(model.inflow) == 1

@@ -33,18 +33,32 @@ _PAUSES_TO_HALF_WAY = 10_000  # the number of runs that a fit needs is not known
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
     readings: Annotated[
-        list[Path] | None, typer.Option(help="Water quality to fit to, and measured boundaries.")
+        list[Path] | None,
+        typer.Option(
+            help=(
+                "Tables of chlorine and TTHM to fit the model to, with any measured levels, heads, settings and "
+                "demands."
+            )
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write every node's values at the report times here.")] = None,
     rates: Annotated[RateMethod, typer.Option(help="How chlorine's decay rates are fitted.")] = RateMethod.AUTO,
-    steady: Annotated[bool, typer.Option("--steady", help="Steady analysis of the run's mean flows.")] = False,
+    steady: Annotated[
+        bool, typer.Option("--steady", help="Analyse a steady state under the run's mean flows.")
+    ] = False,
     dose: Annotated[str | None, typer.Option(help='Chlorine at every source, such as "0.8 mg/L".')] = None,
-    temperature: Annotated[str | None, typer.Option(help='The water\'s, such as "25 degC".')] = None,
+    temperature: Annotated[str | None, typer.Option(help='The water\'s temperature, such as "25 degC".')] = None,
     trace: Annotated[str | None, typer.Option(metavar="NODE", help="Show where this node's water comes from.")] = None,
     advise: Annotated[bool, typer.Option("--advise", help="Find the doses that meet the limits.")] = False,
-    min_chlorine: Annotated[str, typer.Option(help="At a customer.")] = f"{QualityLimits.minimum_chlorine:g} mg/L",
-    max_tthm: Annotated[str, typer.Option(help="At a customer.")] = f"{QualityLimits.maximum_tthm:g} ug/L",
-    min_dose: Annotated[str, typer.Option(help="The least that disinfection needs at the works.")] = "0 mg/L",
+    min_chlorine: Annotated[
+        str, typer.Option(help="The least chlorine that a customer may get.")
+    ] = f"{QualityLimits.minimum_chlorine:g} mg/L",
+    max_tthm: Annotated[
+        str, typer.Option(help="The most TTHM that a customer may get.")
+    ] = f"{QualityLimits.maximum_tthm:g} ug/L",
+    min_dose: Annotated[
+        str, typer.Option(help="The least chlorine that disinfection needs at the treatment works.")
+    ] = "0 mg/L",
     save_fit: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save the fitted rates here.")] = None,
     use_fit: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Use saved rates, and score them on the readings.")
@@ -53,7 +67,7 @@ def command(
     station: StationOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Water age, chlorine and TTHM over the file's duration. Rates are fitted when there are readings."""
+    """Simulate water age, chlorine and TTHM over the network file's duration. With readings, fit the rates too."""
     from models.epanet.project import EngineError
     from models.quality.file_analysis import analyse_file
     from models.quality.pausable import finish

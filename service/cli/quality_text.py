@@ -8,11 +8,11 @@ from service.results.quality import ChlorineErrors, ChlorineModel, DoseAdvice, O
 
 _BOUNDS = {
     DoseBound.MARGIN: "That is the least dose that works, with a margin.",
-    DoseBound.FIT_ERROR: "That allows for the fit's error, and for faster decay at a lower dose.",
+    DoseBound.FIT_ERROR: "That allows for the model's error, and for faster decay at a lower dose.",
     DoseBound.MINIMUM_DOSE: "That is the least dose allowed at the works.",
-    DoseBound.UPPER_LIMIT: "More would take a customer over an upper limit.",
+    DoseBound.UPPER_LIMIT: "A higher dose would take a customer over an upper limit.",
     DoseBound.STEP: "That is one step towards {target:.2f} mg/L. Measure for a few days before the next.",
-    DoseBound.UNCHECKED: "No cut is advised until chlorine readings have checked the model.",
+    DoseBound.UNCHECKED: "No lower dose is advised until chlorine readings have checked the model.",
 }
 
 
@@ -48,16 +48,16 @@ def _print_chlorine(model: ChlorineModel, accuracy_label: str) -> None:
     if model.wall_rate_per_day is not None:
         say(f"Decay at the wall: {model.wall_rate_per_day:.3g} {'m' if model.wall_order else 'mg/m²'} per day.")
     if model.fitted_dose_mg_l is not None:
-        say(f"Nothing gave the sources' chlorine; it was fitted as {model.fitted_dose_mg_l:.2f} mg/L.")
+        say(f"The chlorine at the sources was not given, so it was fitted as {model.fitted_dose_mg_l:.2f} mg/L.")
     if model.accuracy is None:
-        say("Accuracy: unknown, with no monitor to check against.")
+        say("The accuracy is unknown, since there is no monitor to check the model against.")
     else:
         say()
         tests = ((accuracy_label, model.accuracy), ("leave-one-site-out", model.leave_one_site_out))
         headers = ("accuracy", "readings", "mean error", "within 0.05 mg/L", "correlation")
         print_table(headers, [(name, *_cells(errors)) for name, errors in tests if errors])
     for monitor in model.monitors_not_fitted:
-        say(f"Not fitted: {monitor.node}. {monitor.reason}")
+        say(f"The monitor at {monitor.node} is left out of the fit. {monitor.reason}")
 
 
 def _cells(errors: ChlorineErrors) -> tuple[object, ...]:
@@ -67,7 +67,7 @@ def _cells(errors: ChlorineErrors) -> tuple[object, ...]:
 
 def _print_tthm(model: TthmModel) -> None:
     determined = name_some(model.fitted_parameters) or "little"
-    say(f"\nTTHM, on {model.samples} samples. The fit determines: {determined}.")
+    say(f"\nTTHM is fitted to {model.samples} samples. The samples determine: {determined}.")
     amounts = f"potential {model.potential_ug_l:.1f} ug/L, {model.at_source_ug_l:.1f} ug/L at the source"
     say(f"  {amounts}, rate {model.rate_per_h:.3g} 1/h, order {model.order:.2f}")
     left_out = model.leave_one_site_out_error_ug_l

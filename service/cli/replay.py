@@ -37,12 +37,13 @@ def command(
         Path | None, typer.Option(metavar="FOLDER", help="Run the network model too, and write its results here.")
     ] = None,
     nodes: Annotated[
-        list[str] | None, typer.Option(metavar="IDS", help="The nodes in estimates.csv. By default, the sensors'.")
+        list[str] | None,
+        typer.Option(metavar="IDS", help="The nodes to write to estimates.csv. By default, those that have sensors."),
     ] = None,
     table_options: TableOptions = NO_OPTIONS,
     as_json: JsonOption = False,
 ) -> None:
-    """Run the service over recorded data: a row of CSV for each row and zone, and what control would have saved."""
+    """Run the service over recorded data. Write its decisions as CSV, and say what control would have saved."""
     from service.config.load import load_config
     from service.control.zones.settings import input_tags
     from service.files.text import STANDARD_INPUT
@@ -94,16 +95,23 @@ def command(
 
 def _check_options(config: "Config", *, has_model: bool, has_nodes: bool, has_plot: bool) -> None:
     if has_model and config.model is None:
-        raise InputError("--model needs a [model], and there is none", cure="Add one, or leave out --model.")
+        raise InputError(
+            "--model needs a [model] table, and the configuration has none", cure="Add one, or leave out --model."
+        )
     if has_nodes and not has_model:
-        raise InputError("--nodes chooses among the model's results", cure="Add --model FOLDER.")
+        raise InputError(
+            "--nodes applies only to the model's results, and --model is not given", cure="Add --model FOLDER."
+        )
     if not config.zones and not config.pumping and not has_model:
         raise InputError("there is no zone, so only the model can be replayed", cure="Add --model FOLDER.")
     if not config.zones and has_plot:
-        raise InputError("--plot draws the zones, and there is none", cure="Leave it out.")
+        raise InputError("--plot draws the zones, and the configuration has none", cure="Leave it out.")
     modelled = [name for zone in config.zones.values() for name, end in zone.end_points.items() if end.node]
     if modelled and not has_model:
-        warn(f"Without --model, replay leaves out {name_some(modelled)}, and may shed more than the service would.")
+        warn(
+            f"Without --model, replay leaves out the modelled end points {name_some(modelled)}, and may lower the "
+            "pressure further than the service would."
+        )
 
 
 def _pumping(config: "Config", *, is_record: bool, has_rows: bool) -> "PumpingReplay | None":

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
     as_json: Annotated[
-        bool, typer.Option("--json", help="Log JSON lines on a terminal too, as is done everywhere else.")
+        bool, typer.Option("--json", help="Log JSON lines even on a terminal. Elsewhere the log is always JSON.")
     ] = False,
 ) -> None:
     """Run the service, until SIGTERM or Ctrl-C hands control back to the PLC."""

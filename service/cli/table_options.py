@@ -11,27 +11,52 @@ import typer
 from service.files.tables.options import NO_OPTIONS, DateOrder, DecimalMark, TableOptions
 
 EncodingOption = Annotated[
-    str | None, typer.Option("--encoding", help="Of files that are not Unicode, where it cannot be told: cp932, say.")
+    str | None,
+    typer.Option(
+        "--encoding", help="The encoding of files that are not Unicode, such as cp932. Give it if Farpoint cannot tell."
+    ),
 ]
 SheetOption = Annotated[
     str | None, typer.Option("--sheet", help='A workbook\'s sheet to read, or "*" for all of them.')
 ]
-DecimalOption = Annotated[DecimalMark | None, typer.Option("--decimal", help="The decimal mark, to settle 1.234.")]
-DateOrderOption = Annotated[DateOrder | None, typer.Option("--date-order", help="To settle dates like 01/02/2026.")]
-TimezoneOption = Annotated[str | None, typer.Option("--timezone", help="Of the table's local times: Asia/Tokyo, say.")]
+DecimalOption = Annotated[
+    DecimalMark | None,
+    typer.Option(
+        "--decimal", help="The tables' decimal mark, for numbers such as 1.234 that could be read either way."
+    ),
+]
+DateOrderOption = Annotated[
+    DateOrder | None,
+    typer.Option(
+        "--date-order", help="The order of day and month, for dates such as 01/02/2026 that could be read either way."
+    ),
+]
+TimezoneOption = Annotated[
+    str | None, typer.Option("--timezone", help="The time zone of the tables' local times, such as Asia/Tokyo.")
+]
 StartOption = Annotated[
-    str | None, typer.Option("--start", help='When the model or an undated history starts: "2026-06-01 00:00", say.')
+    str | None,
+    typer.Option(
+        "--start", help='The time at which the model, or a history without dates, starts, such as "2026-06-01 00:00".'
+    ),
 ]
 QuantityOption = Annotated[
-    str | None, typer.Option("--quantity", help='What columns hold that give only an id: "pressure (m)", say.')
+    str | None,
+    typer.Option(
+        "--quantity", help='The quantity and unit of columns that are headed only with an id, such as "pressure (m)".'
+    ),
 ]
 GoodQualityOption = Annotated[
-    str | None, typer.Option("--good-quality", help="The codes that mean good in a quality column: 0,133, say.")
+    str | None, typer.Option("--good-quality", help="The codes that mean good in a quality column, such as 0,133.")
 ]
-OnChangeOption = Annotated[bool, typer.Option("--on-change", help="An empty cell means that the value is unchanged.")]
+OnChangeOption = Annotated[bool, typer.Option("--on-change", help="Read an empty cell as an unchanged value.")]
 StationOption = Annotated[
     Path | None,
-    typer.Option("--station", metavar="CONFIG", help="Readings go by the tags that this station's [model] names."),
+    typer.Option(
+        "--station",
+        metavar="CONFIG",
+        help="A station's configuration. Readings may then be named by the tags under its [model].",
+    ),
 ]
 
 # By the field of `TableOptions` that each fills, in the order of `--help`.

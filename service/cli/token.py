@@ -18,7 +18,7 @@ _OWNER_ONLY = 0o600
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="Whose it is, as the audit log will show.")],
+    name: Annotated[str, typer.Argument(help="The name of the token's owner, as the audit log will show it.")],
     role: Annotated[
         Role, typer.Option(help="A viewer reads; an operator also makes changes; a pusher only posts samples.")
     ] = Role.VIEWER,

@@ -13,18 +13,19 @@ from service.units import parse_quantity
 
 
 class AlarmRule(Section):
-    """What is left out stays as the catalogue has it."""
+    """A key that is left out keeps the alarm's default."""
 
     enabled: bool = True
-    """False turns the alarm off, and with it the suppression of its effects."""
+    """False turns the alarm off. It then no longer suppresses the alarms that it explains."""
     priority: Priority | None = None
     """`high`, `medium` or `low`."""
     on_delay: Annotated[Duration, Field(ge=0)] | None = None
     """How long the condition must hold before the alarm rises."""
     off_delay: Annotated[Duration, Field(ge=0)] | None = None
-    """How long it must be gone before the alarm clears."""
+    """How long the condition must be gone before the alarm clears."""
     deadband: str | None = None
-    """For an alarm on a value: how far inside its limit the value must return, with its unit."""
+    """For an alarm on a value: how far inside its limit the value must return before the alarm clears. Give it with
+    its unit."""
 
     def applied_to(self, definition: Definition) -> Definition:
         changes = self.model_dump(exclude={"enabled"}, exclude_none=True)
@@ -41,7 +42,7 @@ class AlarmsConfig(Section):
     longest_shelving: Annotated[Duration, Field(gt=0)] = 86400.0
     """The longest for which an operator may shelve an alarm."""
     rules: dict[str, AlarmRule] = {}
-    """By the alarm's code."""
+    """Each table is named after an alarm's code."""
 
     @model_validator(mode="after")
     def _check_rules(self) -> Self:

@@ -10,9 +10,9 @@ from service.config.base import Duration, OneOrMore, RelativePath, Section
 
 class CalibrationConfig(Section):
     fit: Annotated[tuple[Unknown, ...], OneOrMore] = (Unknown.ROUGHNESS,)
-    """Any of `roughness`, `diameter`, `head` and `demand`. An empty list turns calibration off."""
+    """What to fit: any of `roughness`, `diameter`, `head` and `demand`. An empty list turns calibration off."""
     group_by: Grouping = Grouping.DIAMETER
-    """`diameter`, `tag`, `all`, or on a network of up to 500 pipes, `pipe`."""
+    """Which pipes share a parameter: `diameter`, `tag`, `all`, or on a network of up to 500 pipes, `pipe`."""
     groups: RelativePath | None = None
     """In place of `group_by`: a table with the columns `id` and `group`."""
     interval: Annotated[Duration, Field(ge=1)] = 3600.0

@@ -16,4 +16,4 @@ class HandshakeConfig(Section):
     plc_heartbeat: NumberTag | None = None
     """The PLC's counter, which shows that its values are live."""
     plc_heartbeat_timeout: Annotated[Duration, Field(gt=0)] | None = None
-    """How long that counter may stand still. By default two and a half cycles, and at least 5 s."""
+    """How long the PLC's counter may stand still. By default, two and a half cycles, and at least 5 s."""

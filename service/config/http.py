@@ -40,13 +40,16 @@ class TokenConfig(Section):
 
 class HttpConfig(Section):
     listen: str = "127.0.0.1:8080"
-    """The address and port to serve on. Beyond loopback it needs tokens and TLS, unless they are waived below."""
+    """The address and port to serve on. Any address but loopback needs tokens and TLS, unless `anonymous_viewers`
+    and `unencrypted` waive them."""
     tokens: dict[str, TokenConfig] = {}
-    """By the name that the audit log shows. Without an operator's token, nothing can be changed over HTTP."""
+    """Each token's table has the name that the audit log shows. Without an operator's token, nothing can be changed
+    over HTTP."""
     certificate: RelativePath | None = None
     """The TLS certificate and its chain, in PEM form."""
     private_key: RelativePath | None = None
-    """Its key, in PEM form with no passphrase, unless the certificate's file holds that too."""
+    """The certificate's key, in PEM form with no passphrase. It is not needed if the certificate's file holds the
+    key too."""
     anonymous_viewers: bool | None = None
     """Whether reading is allowed without a token. By default it is, on loopback alone."""
     unencrypted: bool = False
@@ -69,10 +72,14 @@ class HttpConfig(Section):
             raise SettingError("there is a key but no certificate", cure="Add certificate.", key=("private_key",))
         if not self.tokens and not self.allows_anonymous:
             cure = "Make one with `farpoint token`, or set anonymous_viewers = true."
-            raise SettingError(f"reading at {self.listen} needs a token, and there is none", cure=cure, key=("listen",))
+            raise SettingError(
+                f"reading at {self.listen} needs a token, and none is configured", cure=cure, key=("listen",)
+            )
         if not (self.on_loopback or self.certificate or self.unencrypted):
             cure = "Set certificate and private_key, or unencrypted = true if something else protects the network."
-            raise SettingError(f"{self.listen} is beyond loopback, and has no TLS", cure=cure, key=("listen",))
+            raise SettingError(
+                f"{self.listen} can be reached from other computers, and has no TLS", cure=cure, key=("listen",)
+            )
         return self
 
     @property

@@ -36,29 +36,31 @@ class ModelConfig(Section):
     encoding: str | None = None
     """The file's encoding, such as `cp932`, where it cannot be told from the file."""
     interval: Annotated[Duration, Field(ge=1)] = 300.0
-    """The time between runs."""
+    """The time between runs of the model."""
     timeout: Annotated[Duration, Field(ge=1)] = 300.0
     """A worker that spends longer than this on one stage is taken as hung, and restarted."""
     inflow: Annotated[tuple[FlowTag, ...], OneOrMore] = ()
-    """Meters whose sum is all that the sources put into the network. Demand is made to match it."""
+    """The tags of the meters whose sum is all that the sources put into the network. The model's demand is scaled to
+    match it."""
     heads: dict[str, HeadTag] = {}
-    """By reservoir id: its water level above the datum."""
+    """By reservoir id: the tag of its water level above the datum."""
     levels: dict[str, HeadTag] = {}
-    """By tank id: its water level above its floor."""
+    """By tank id: the tag of its water level above its floor."""
     valves: dict[str, SettingTag] = {}
-    """By valve id: a pressure valve's setting or the pressure that it holds, a flow valve's flow, or with no unit, a
-    throttle valve's loss coefficient."""
+    """By valve id: the tag of its setting. For a pressure valve this may be the pressure that it holds. For a flow
+    valve it is a flow, and for a throttle valve a loss coefficient with no unit."""
     pumps: dict[str, NumberTag] = {}
-    """By pump id: 0 when stopped, and otherwise its relative speed, 1 being full speed."""
+    """By pump id: the tag of its relative speed, which is 0 when stopped and 1 at full speed."""
     statuses: dict[str, NumberTag] = {}
-    """By link id: 0 when closed, 1 when open."""
+    """By link id: the tag of its status, which is 0 when closed and 1 when open."""
     pressures: dict[str, HeadTag] = {}
-    """By node id: a pressure sensor, which the model follows and is calibrated against."""
+    """By node id: the tag of a pressure sensor, which the model follows and is calibrated against."""
     flows: dict[str, FlowTag] = {}
-    """By link id: a flow meter, positive from the link's first node to its second. These divide the network into
-    districts."""
+    """By link id: the tag of a flow meter, positive from the link's first node to its second. These meters divide
+    the network into districts."""
     districts: dict[Annotated[str, Field(min_length=1)], str] = {}
-    """By the name that alarms and pages are to give a district: the id of any node in it."""
+    """The districts' names, for alarms and pages. Each key is a name, and its value is the id of any node in that
+    district."""
     calibration: CalibrationConfig = CalibrationConfig()
     quality: QualityConfig = QualityConfig()
 

@@ -26,7 +26,7 @@ class OpcUaConfig(Section):
     endpoint: str
     """The server's address, such as `opc.tcp://127.0.0.1:4840`."""
     discovery: str | None = None
-    """The address that lists the server's endpoints, if `endpoint` does not answer that itself."""
+    """The address that lists the server's endpoints, if the server at `endpoint` does not list them itself."""
     security: Security = Security.SIGN_AND_ENCRYPT
     """`sign-and-encrypt`, `sign` or `none`. The strongest policy that the server offers for it is used."""
     server_fingerprint: str | None = None
@@ -36,21 +36,22 @@ class OpcUaConfig(Section):
     certificate: RelativePath | None = None
     """Farpoint's own certificate, in DER or PEM form. By default the one that `farpoint certificate` makes."""
     private_key: RelativePath | None = None
-    """Its key, with no passphrase."""
+    """The key of `certificate`, with no passphrase."""
     user: str | None = None
     """The name to log in with. Without it or `user_certificate`, the login is anonymous."""
     password_file: RelativePath | None = None
     """The file that holds the user's password."""
     password_env: str | None = None
-    """The environment variable that holds it, in place of `password_file`."""
+    """The environment variable that holds the password, in place of `password_file`."""
     user_certificate: RelativePath | None = None
     """A certificate to log in with, in place of `user`."""
     user_private_key: RelativePath | None = None
-    """Its key, with no passphrase."""
+    """The key of `user_certificate`, with no passphrase."""
     timeout: Annotated[Duration, Field(ge=0.1, le=10)] = 5.0
     """A request that gets no answer in this time ends the connection, and a new one is made."""
     minimum_service_level: Annotated[int, Field(ge=0, le=255, strict=True)] | None = None
-    """A server with a lower ServiceLevel is not used. By default it is 200 in a redundant set, and 0 otherwise."""
+    """A server with a lower ServiceLevel than this is not used. The default is 200 for a server in a redundant set,
+    and 0 for any other."""
 
     @field_validator("endpoint", "discovery")
     @classmethod
@@ -65,7 +66,10 @@ class OpcUaConfig(Section):
     def _in_pairs(cls, fingerprint: str) -> str:
         digits = re.sub(r"^SHA-?256|[\s:-]", "", fingerprint.strip().upper())
         if not re.fullmatch(r"[0-9A-F]{64}", digits):
-            cure = "It has 64 hexadecimal digits. Remove this line, and `farpoint check` shows the server's."
+            cure = (
+                "A fingerprint has 64 hexadecimal digits. Remove this line, and `farpoint check` will show the "
+                "server's fingerprint."
+            )
             raise SettingError("this is not a SHA-256 fingerprint", cure=cure)
         return bytes.fromhex(digits).hex(":").upper()
 

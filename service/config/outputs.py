@@ -13,18 +13,20 @@ class ZoneOutputsConfig(Section):
 
 class OutputsConfig(Section):
     zones: dict[str, ZoneOutputsConfig] = {}
-    """By zone."""
+    """Each table is named after a zone."""
     lowest_chlorine: WrittenConcentrationTag | None = None
     """The model's lowest chlorine at a customer."""
     highest_tthm: WrittenConcentrationTag | None = None
-    """The model's highest TTHM at a customer. Without `tthm_fitted`, it is written only once fitted to samples."""
+    """The model's highest TTHM at a customer. Unless `tthm_fitted` has a tag too, it is written only once TTHM is
+    fitted to samples."""
     tthm_fitted: WrittenNumberTag | None = None
     """1 if TTHM is fitted to laboratory samples, and 0 if it comes from default parameters."""
     quality_valid: WrittenNumberTag | None = None
-    """1 while the chlorine and TTHM tags are current. 0 while the model warms up or is stale, and they stand still."""
+    """1 while the chlorine and TTHM tags are current. 0 while the model is warming up or out of date, when those
+    tags keep their last values."""
     active_alarms: WrittenNumberTag | None = None
     """The number of active alarms that are neither shelved nor suppressed."""
     unacknowledged_alarms: WrittenNumberTag | None = None
     """The number of alarms that wait for an acknowledgement."""
     alarm_priority: WrittenNumberTag | None = None
-    """That of the most urgent active alarm: 3 high, 2 medium, 1 low, or 0 with none."""
+    """The priority of the most urgent active alarm: 3 for high, 2 for medium, 1 for low, or 0 if there is none."""

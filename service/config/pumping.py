@@ -29,9 +29,10 @@ class TankConfig(Section):
     reserve: Annotated[Head, Field(ge=0)]
     """The level that is kept for fires and outages, measured from the tank's floor."""
     maximum: Annotated[Head, Field(gt=0)]
-    """The level at which its pumps are stopped. Set it below the float switch."""
+    """The level at which the tank's pumps are stopped. Set it below the float switch."""
     maximum_age: Annotated[Duration, Field(ge=HOUR)] = Tank.maximum_age
-    """The plan turns the tank over, so that its water has stood in it no longer than this on average."""
+    """The longest that water may stay in the tank, on average. The plan draws the tank down and refills it to keep
+    to this."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,11 +43,11 @@ class TankConfig(Section):
 
 class TankPumpConfig(Section):
     command: WrittenNumberTag
-    """The tag to write its command to: 0 to stop, or else its relative speed, 1 being full speed."""
+    """The tag to write the pump's command to: 0 to stop, or else its relative speed, where 1 is full speed."""
     available: NumberTag | None = None
     """The PLC's flag that is off while the pump has tripped, or is in local or out of service."""
     maximum_starts: Annotated[int, Field(ge=1, le=144)] = Pump.maximum_starts
-    """The most starts in any 24 hours. Only a tank at its reserve outranks this."""
+    """The most starts in any 24 hours. This is exceeded only to refill a tank that has fallen to its reserve."""
     minimum_speed: Annotated[float, Field(ge=0.3, le=1)] = Pump.minimum_speed
     """The slowest relative speed of a pump with a drive. Leave it out for a pump with a fixed speed."""
     minimum_run: Annotated[Duration, Field(ge=0, le=DAY)] = Pump.minimum_run
@@ -57,7 +58,7 @@ class TankPumpConfig(Section):
 
 class PricePeriodConfig(WeeklyPeriodConfig):
     price: Price
-    """The price of a kWh meanwhile."""
+    """The price of a kWh during this period."""
 
 
 class TariffConfig(Section):
@@ -68,7 +69,7 @@ class TariffConfig(Section):
     prices: RelativePath | None = None
     """A table of market prices, headed `time,price`. It overrides the schedule, and is read again when it changes."""
     demand_charge: Annotated[float, Field(ge=0, le=1e9)] = 0.0
-    """The price of each kW of a month's highest half hour."""
+    """The charge for each kW of the month's peak, which is the highest mean power over a half hour."""
 
     def scheduled(self) -> Tariff:
         """It has no market prices yet."""
@@ -80,16 +81,18 @@ class PumpingFireConfig(Section):
     lasts: Annotated[Duration, Field(gt=0, le=7 * DAY)] = 4 * HOUR
     """A fire override keeps the tanks full, and ends by itself after this long. An operator may ask for less."""
     tag: NumberTag | None = None
-    """A flag that starts it when it turns on, and ends it when it turns off."""
+    """The PLC's flag that starts the fire override when it turns on, and ends it when it turns off."""
 
 
 class PumpingConfig(HandshakeConfig):
     mode: Literal["shadow", "auto"] = "shadow"
-    """`shadow` plans and reports, and writes nothing. An operator's choice stands until this key is changed."""
+    """`auto` runs the pumps by the plan. `shadow` plans and reports, and writes nothing. An operator's choice of
+    mode stands until this key is changed."""
     power: PowerTag | None = None
-    """The tag of the power that the station draws. Without it, costs rest on the network file's efficiencies."""
+    """The tag of the power that the station draws. Without it, costs are worked out from the network file's
+    efficiencies."""
     minimum_pressure: Annotated[Head, Field(ge=0, le=1000)] = 0.0
-    """The plan keeps this pressure at every customer, as far as the network file tells it."""
+    """The pressure that the plan keeps at every customer, as the network file predicts it."""
     maximum_running: Annotated[int, Field(ge=1)] = MOST_PUMPS
     """How many pumps may run at once, where the mains or the electrical supply cannot take them all."""
     tanks: dict[str, TankConfig] = Field(min_length=1)

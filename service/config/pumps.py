@@ -13,16 +13,16 @@ _FEWEST_POINTS = 3
 
 
 class PumpPointConfig(Section):
-    """Of one pump at full speed."""
+    """Each point describes one pump at full speed."""
 
     flow: Annotated[Flow, Field(ge=0)]
-    """The flow through it."""
+    """The flow through the pump."""
     head: Annotated[Head, Field(gt=0)]
-    """The head that it adds."""
+    """The head that the pump adds at that flow."""
     power: Annotated[Power, Field(gt=0)] | None = None
-    """The power that it draws."""
+    """The power that the pump draws at that flow."""
     efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
-    """In place of `power`, from 0 to 1."""
+    """The pump's efficiency at that flow, from 0 to 1, in place of `power`."""
 
     @model_validator(mode="after")
     def _has_power(self) -> Self:
@@ -30,7 +30,9 @@ class PumpPointConfig(Section):
             raise SettingError("a point needs either power or efficiency", cure="Give one of them.")
         if self.power is None and not self.flow:
             raise SettingError(
-                "at no flow, efficiency does not tell the power", cure="Give power.", key=("efficiency",)
+                "at zero flow, the power cannot be worked out from the efficiency",
+                cure="Give power.",
+                key=("efficiency",),
             )
         return self
 
@@ -42,23 +44,23 @@ class PumpPointConfig(Section):
 
 class PumpsConfig(Section):
     count: Annotated[int, Field(ge=1, le=20)]
-    """How many may run at once."""
+    """How many pumps may run at once."""
     curve: tuple[PumpPointConfig, ...]
     """Three points or more, from the maker's curve."""
     minimum_speed: Annotated[float, Field(ge=0.05, le=1.2)] = PumpSettings.minimum_speed
-    """Relative to full speed."""
+    """The slowest that the pumps may run, where 1 is full speed."""
     maximum_speed: Annotated[float, Field(ge=0.05, le=1.2)] = PumpSettings.maximum_speed
-    """Relative to full speed."""
+    """The fastest that the pumps may run, where 1 is full speed."""
     minimum_run: Annotated[Duration, Field(ge=0)] = PumpSettings.minimum_run
     """A pump that has started runs at least this long."""
     minimum_rest: Annotated[Duration, Field(ge=0)] = PumpSettings.minimum_rest
     """A pump that has stopped rests at least this long."""
     suction: Head = PumpSettings.suction
-    """The pressure on their suction side, where `inlet_pressure` gives none."""
+    """The pressure on the pumps' suction side, for when `inlet_pressure` gives none."""
     running: WrittenNumberTag | None = None
     """The tag to write the number of running pumps to."""
     speed: WrittenNumberTag | None = None
-    """The tag to write their speed to: 1 is full speed, or 100 if the tag's unit is `%`."""
+    """The tag to write the pumps' speed to: 1 is full speed, or 100 if the tag's unit is `%`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -66,7 +68,11 @@ class PumpsConfig(Section):
             raise SettingError("minimum_speed is over maximum_speed", cure="Swap them.", key=("minimum_speed",))
         heads = [head for _, head in sorted({point.flow: point.head for point in self.curve}.items())]
         if len(heads) < _FEWEST_POINTS:
-            raise SettingError("the curve has under three flows", cure="Add points from the maker's.", key=("curve",))
+            raise SettingError(
+                "the curve has fewer than three different flows",
+                cure="Add points from the maker's curve.",
+                key=("curve",),
+            )
         if heads[-1] >= heads[0]:
             raise SettingError("the head does not fall as the flow rises", cure="Check the points.", key=("curve",))
         return self

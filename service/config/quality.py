@@ -48,20 +48,21 @@ PhSetting = Annotated[NumberTag | float, _tag_or_constant(NumberTag, PH_RANGE, "
 
 class BlockConfig(Section):
     nodes: tuple[str, ...] = ()
-    """Node ids. A pipe belongs to the block of its second node, or else of its first."""
+    """The ids of the block's nodes. A pipe belongs to the block of its second node, or else of its first."""
     pipes: tuple[str, ...] = ()
-    """Pipe ids, which take precedence over `nodes`."""
+    """The ids of the block's pipes. They take precedence over `nodes`."""
 
 
 class FedReservoirConfig(Section):
     fed_from: str
     """The node whose water fills this reservoir."""
     residence: Annotated[Duration, Field(ge=0)]
-    """How long water stays in it: its volume over its daily flow."""
+    """How long water stays in the reservoir: its volume divided by its daily flow."""
 
 
 class TthmConfig(Section):
-    """Where the fit to laboratory samples starts. Until there are samples, results are marked as not fitted."""
+    """The starting values for the fit to laboratory samples. Until there are samples, results are marked as not
+    fitted."""
 
     potential: Annotated[Concentration, Field(gt=0, le=10)] = TthmLaw.potential / MICROGRAMS
     """The formation potential: the most TTHM that the water can come to hold."""
@@ -70,16 +71,16 @@ class TthmConfig(Section):
     rate: Annotated[Rate, Field(gt=0)] = TthmLaw.rate
     """The share of the potential that would form in a unit of time at 1 mg/L of chlorine, 20 °C and pH 7.5."""
     order: Annotated[float, Field(ge=0, le=5)] = TthmLaw.order
-    """The order of the reaction in the potential that is left."""
+    """The order of the reaction with respect to the formation potential that is left."""
     temperature_factor: Annotated[float, Field(ge=1, le=1.5)] = TthmLaw.temperature_factor
-    """What one more °C multiplies the rate by."""
+    """The factor by which the rate grows for each °C."""
     ph_factor: Annotated[float, Field(ge=0.2, le=5)] = TthmLaw.ph_factor
-    """What one more pH unit multiplies the rate by."""
+    """The factor by which the rate grows for each pH unit."""
 
     @model_validator(mode="after")
     def _room_to_form(self) -> Self:
         if self.at_source >= self.potential:
-            raise SettingError("at_source is not below potential", cure="Correct either.", key=("at_source",))
+            raise SettingError("at_source is not below potential", cure="Correct one of the two.", key=("at_source",))
         return self
 
     @property
@@ -99,22 +100,24 @@ class QualityConfig(Section):
     """By node id: the chlorine in the water that enters or is dosed there, as a tag or a constant such as
     `"0.8 mg/L"`. Other sources keep the file's values."""
     analysers: dict[str, ConcentrationTag] = {}
-    """By node id: a chlorine analyser to fit the decay rates to."""
+    """By node id: the tag of a chlorine analyser, which the decay rates are fitted to."""
     temperature: TemperatureSetting | None = None
-    """The water's temperature, as a tag or a constant. Left out, it is 20 °C."""
+    """The water's temperature, as a tag or a constant. The default is 20 °C."""
     ph: PhSetting | None = None
-    """The water's pH, as a tag or a number. Left out, it is 7.5."""
+    """The water's pH, as a tag or a number. The default is 7.5."""
     rates: RateMethod = RateMethod.AUTO
-    """How decay rates are fitted: `block`, `diameter`, `uniform`, `auto` for the best of these, or `file` for none."""
+    """Which pipes share a fitted decay rate: `block`, `diameter`, `uniform`, or `auto` for the best of these. `file`
+    fits nothing, and keeps the network file's rates."""
     default_rate: Annotated[Rate, Field(gt=0, le=100 / 86400)] = DEFAULT_DECAY_RATE
     """Chlorine's decay rate at 20 °C until one is fitted, where the file has no rates."""
     temperature_factor: Annotated[float, Field(ge=1, le=1.5)] = DEFAULT_TEMPERATURE_FACTOR
-    """What one more °C multiplies chlorine's decay rates by."""
+    """The factor by which chlorine's decay rates grow for each °C."""
     blocks: dict[str, BlockConfig] = {}
-    """By name: parts of the network that share a decay rate. Left out, they come from the file's `[TAGS]`."""
+    """Parts of the network that share a decay rate, under names of your choice. By default, they come from the
+    network file's `[TAGS]`."""
     reservoirs: dict[str, FedReservoirConfig] = {}
-    """By reservoir id: a service reservoir with no analyser, which inherits its water from upstream.
-    The file's tanks do so by themselves."""
+    """By reservoir id: a service reservoir that has no analyser, and takes its water quality from a node upstream.
+    The network file's tanks need no entry here."""
     minimum_chlorine: Annotated[Concentration, Field(ge=0)] = QualityLimits.minimum_chlorine
     """The least chlorine that a customer may get."""
     maximum_chlorine: Annotated[Concentration, Field(gt=0, le=CHLORINE_RANGE[1])] = QualityLimits.maximum_chlorine
@@ -122,9 +125,10 @@ class QualityConfig(Section):
     maximum_tthm: Annotated[Concentration, Field(gt=0)] = QualityLimits.maximum_tthm / MICROGRAMS
     """The most TTHM that a customer may get."""
     minimum_dose: Annotated[Concentration, Field(ge=0)] = QualityLimits.minimum_dose
-    """The least chlorine that disinfection needs at the works. No lower dose is advised."""
+    """The least chlorine that disinfection needs at the treatment works. No lower dose is advised."""
     saved_fit: RelativePath | None = None
-    """Chlorine rates to start from, written by `farpoint quality --save-fit`. Analysers refit them after a day."""
+    """A file of chlorine decay rates to start from, written by `farpoint quality --save-fit`. After a day, the rates
+    are fitted to the analysers instead."""
     tthm: TthmConfig = TthmConfig()
 
     @model_validator(mode="after")
@@ -133,10 +137,16 @@ class QualityConfig(Section):
             problem = "minimum_chlorine is not below maximum_chlorine"
             raise SettingError(problem, cure="Swap or correct them.", key=("minimum_chlorine",))
         if self.minimum_dose > self.maximum_chlorine:
-            raise SettingError("minimum_dose is above maximum_chlorine", cure="Correct either.", key=("minimum_dose",))
+            raise SettingError(
+                "minimum_dose is above maximum_chlorine", cure="Correct one of the two.", key=("minimum_dose",)
+            )
         for name in self.reservoirs.keys() & self.sources.keys():
             problem = f'"{name}" is under sources too'
-            raise SettingError(problem, cure="Keep it there only if it has an analyser.", key=("reservoirs", name))
+            raise SettingError(
+                problem,
+                cure="Keep it under sources if it has an analyser, and otherwise under reservoirs.",
+                key=("reservoirs", name),
+            )
         return self
 
     @property

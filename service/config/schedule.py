@@ -34,16 +34,20 @@ TimeOfDay = Annotated[float, BeforeValidator(_time_of_day)]
 
 class WeeklyPeriodConfig(Section):
     days: Annotated[tuple[Annotated[int, BeforeValidator(_day)], ...], OneOrMore, Field(min_length=1)] = tuple(range(7))
-    """The days on which it starts, such as `["sat", "sun"]`. By default, all."""
+    """The days on which the period starts, such as `["sat", "sun"]`. By default, every day."""
     start: TimeOfDay
-    """Such as `"23:00"`."""
+    """The time of day at which the period starts, such as `"23:00"`."""
     end: TimeOfDay
-    """An earlier time than `start` is on the next day."""
+    """The time of day at which the period ends. An earlier time than `start` is on the next day."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
         if self.start == self.end:
-            raise SettingError("it ends as it starts", cure='For a whole day, write "00:00" and "24:00".', key=("end",))
+            raise SettingError(
+                "the period ends at the same time as it starts",
+                cure='For a whole day, write "00:00" and "24:00".',
+                key=("end",),
+            )
         return self
 
     def spans(self) -> list[tuple[float, float]]:
@@ -54,7 +58,7 @@ class WeeklyPeriodConfig(Section):
 
 class PeriodConfig(WeeklyPeriodConfig):
     target: Annotated[Head, Field(ge=0, le=1000)]
-    """The pressure to hold meanwhile."""
+    """The pressure to hold during this period."""
 
     def periods(self) -> list[Period]:
         return [Period(start, length, self.target) for start, length in self.spans()]

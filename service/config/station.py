@@ -32,20 +32,22 @@ class Config(Section):
     data_dir: RelativePath = Field(Path("data"), validate_default=True)
     """Where the database and certificates are kept."""
     opcua: OpcUaConfig | None = None
-    """Not needed by `replay`."""
+    """The link to the PLC. `farpoint replay` does not need it."""
     http: HttpConfig = HttpConfig()
     tags: dict[str, TagConfig]
     """The PLC's values, under names of your choice."""
     zones: dict[str, ZoneConfig] = {}
-    """May be left out when there is a `[model]`: the station then watches, or runs only `[pumping]`."""
+    """The pressure zones to control. They may be left out if there is a `[model]`: the station then only watches the
+    network, or runs only `[pumping]`."""
     model: ModelConfig | None = None
-    """Optional: without it the controller still runs."""
+    """The live model of the network. It is optional: pressure control runs without it."""
     pumping: PumpingConfig | None = None
-    """Optional: the pumps that fill tanks, run at least cost. It needs `[model]`."""
+    """The pumps that fill tanks, which Farpoint runs at least cost. This table is optional, and needs `[model]`."""
     storage: StorageConfig = StorageConfig()
     alarms: AlarmsConfig = AlarmsConfig()
     outputs: OutputsConfig = OutputsConfig()
-    """Tags for an HMI that speaks only to the PLC. They are not written while all control is in shadow mode."""
+    """Tags that Farpoint writes for an HMI that speaks only to the PLC. They are not written while all control is in
+    shadow mode."""
 
     @field_validator("cycle")
     @classmethod
@@ -97,7 +99,7 @@ class Config(Section):
             for tag, (low, high) in zone.setpoint_limits.items():
                 if not self.tags[tag].valid_range[0] <= low < high <= self.tags[tag].valid_range[1]:
                     problem = f'the range of tag "{tag}" does not cover the zone\'s minimum and maximum'
-                    raise SettingError(problem, cure="Widen the one, or narrow the other.", key=("tags", tag))
+                    raise SettingError(problem, cure="Widen the tag's range, or narrow the zone's.", key=("tags", tag))
         return self
 
     @model_validator(mode="after")
@@ -118,7 +120,7 @@ class Config(Section):
             raise SettingError(problem, cure="Rename the zone.", key=("zones", PUMPING))
         if self.cycle > LONGEST_CYCLE:
             cure = f'Use "{LONGEST_CYCLE / 60:g} min" or less.'
-            raise SettingError("the cycle is too long to guard the tanks", cure=cure, key=("cycle",))
+            raise SettingError("the cycle is too long to keep the tanks within their limits", cure=cure, key=("cycle",))
         return self
 
     @model_validator(mode="after")

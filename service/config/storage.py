@@ -17,4 +17,4 @@ class StorageConfig(Section):
     keep_history: Annotated[Duration, Field(ge=3600)] = 400 * _DAY
     """How long the 15-minute means, events and model history are kept."""
     max_megabytes: Annotated[int, Field(ge=1)] = 1000
-    """The database's size limit. Beyond it the oldest samples go early."""
+    """The database's size limit. When it is reached, the oldest samples are deleted early."""

@@ -16,9 +16,9 @@ from service.units import Dimension, Unit, parse_quantity, parse_unit
 
 class TagConfig(Section):
     node: str | None = None
-    """The OPC UA node id, best in the form `nsu=URI;s=Name`. `replay` needs none."""
+    """The OPC UA node id, best in the form `nsu=URI;s=Name`. `farpoint replay` does not need it."""
     index: Annotated[int, Field(ge=0, lt=2**31, strict=True)] | None = None
-    """Where the node is an array: which element, counted from 0."""
+    """For a node that is an array: the element to use, counted from 0."""
     pushed: bool = False
     """True for a tag with no node, whose samples are posted over HTTP with their own times."""
     device: Annotated[str, Field(min_length=1)] | None = None
@@ -26,13 +26,13 @@ class TagConfig(Section):
     member: Annotated[str, Field(min_length=1)] | None = None
     """For a pushed tag: the name of its value in that device's messages. By default, the tag's name."""
     column: Annotated[str, Field(min_length=1)] | None = None
-    """Its name in a history file, where that is not the tag's own."""
+    """The tag's name in a history file, if it has another name there."""
     unit: str = ""
     """The unit of the value after scaling. Leave it out for a flag or a counter."""
     scale: float = 1.0
     """For raw counts: value = raw × scale + offset."""
     offset: float = 0.0
-    """See `scale`."""
+    """The offset that is added after `scale` has been applied."""
     minimum: str | None = None
     """The lowest believable reading, with its unit. Anything lower is discarded."""
     maximum: str | None = None

@@ -21,26 +21,29 @@ _MODEL_MARGIN = 2.0  # m
 
 class EndPointConfig(Section):
     pressure: HeadTag | None = None
-    """The tag of its pressure, which may come live or from a logger."""
+    """The tag of the end point's pressure, which may come live or from a logger."""
     node: str | None = None
     """In place of `pressure`: a node of the model, for a critical point that has no sensor."""
     elevation: Head
-    """Of its pressure sensor, or of the node."""
+    """The elevation of the end point's pressure sensor, or of its node."""
     target: Pressure
-    """The pressure to hold there."""
+    """The pressure to hold at the end point."""
     confidence: Annotated[float, Field(ge=0.5, le=0.99999)] | None = None
-    """Makes the target a floor, held this share of the time, such as 0.995."""
+    """The share of the time, such as 0.995, for which the pressure must be at or above the target. Farpoint adds a
+    margin to achieve that."""
     model_margin: Pressure = _MODEL_MARGIN
-    """Added to a modelled end point's target. Left out, it follows the model's own deviation there, once it has one."""
+    """The margin that is added to a modelled end point's target. If it is left out, the margin follows the model's
+    uncertainty at that node, once that is known."""
     delay: Annotated[Duration, Field(ge=0, le=LONGEST_DELAY)] = 0.0
-    """How late its unstamped samples are, if that is known. Farpoint measures it too."""
+    """How late the sensor's samples arrive, if they have no timestamps and the delay is known. Farpoint also
+    measures it."""
     schedule: tuple[PeriodConfig, ...] = ()
     """Other targets for parts of the week. Where periods overlap, the highest holds."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.pressure is None) == (self.node is None):
-            cure = "Give pressure, a tag's name; or node, an id in the model."
+            cure = "Set pressure to a tag's name, or node to an id in the network file."
             raise SettingError("an end point needs either pressure or node", cure=cure)
         if self.node is not None and self.delay:
             raise SettingError("a modelled end point has no delay", cure="Remove it.", key=("delay",))
@@ -49,47 +52,48 @@ class EndPointConfig(Section):
 
 class ValveConfig(Section):
     setpoint: WrittenHeadTag
-    """The tag to write its setpoint to."""
+    """The tag to write the valve's setpoint to."""
     outlet_pressure: HeadTag
-    """The tag of its outlet pressure."""
+    """The tag of the valve's outlet pressure."""
     elevation: Head
-    """Of that pressure sensor."""
+    """The elevation of the valve's outlet pressure sensor."""
     head_offset: Head = 0.0
-    """How far its outlet's head stands above the first valve's. At 0 they hold the same hydraulic grade."""
+    """How far this valve's outlet head stands above the first valve's. At 0, both hold the same hydraulic grade."""
     working_setpoint: HeadTag | None = None
-    """The setpoint that the PLC is using for it."""
+    """The tag of the setpoint that the PLC is using for this valve."""
 
 
 class FireConfig(Section):
     raise_by: Pressure = 10.0
-    """Added to every target, and to a manual or fallback setpoint."""
+    """The pressure that a fire override adds to every target, and to a manual or fallback setpoint."""
     lasts: Annotated[Duration, Field(gt=0, le=7 * DAY)] = 4 * HOUR
-    """It ends by itself after this long. An operator may ask for less."""
+    """The override ends by itself after this long. An operator may ask for less."""
     tag: NumberTag | None = None
-    """A flag that starts it when it turns on, and ends it when it turns off."""
+    """The PLC's flag that starts the fire override when it turns on, and ends it when it turns off."""
 
 
 class DroughtConfig(Section):
     lower_by: Pressure = 5.0
-    """Taken off every target."""
+    """The pressure that a drought override takes off every target."""
     lasts: Annotated[Duration, Field(gt=0, le=366 * DAY)] = 7 * DAY
-    """It ends by itself after this long. An operator may ask for less."""
+    """The override ends by itself after this long. An operator may ask for less."""
     tag: NumberTag | None = None
-    """A flag that starts it when it turns on, and ends it when it turns off."""
+    """The PLC's flag that starts the drought override when it turns on, and ends it when it turns off."""
 
 
 class LeakageConfig(Section):
-    """What the estimate of water saved assumes."""
+    """The estimate of water saved assumes this leakage, until the zone's own has been measured."""
 
     share: Annotated[float, Field(ge=0, le=1)] = LeakageAssumption.share
-    """Of the zone's mean flow."""
+    """Leakage as a share of the zone's mean flow."""
     exponent: Annotated[float, Field(ge=0.5, le=2.5)] = LeakageAssumption.exponent
     """Leakage follows the zone's mean pressure to this power."""
 
 
 class ZoneConfig(HandshakeConfig):
     mode: Literal["shadow", "auto", "manual"] = "shadow"
-    """`shadow` computes and reports, and writes nothing. An operator's choice stands until this key is changed."""
+    """`auto` holds the targets, and `manual` a fixed setpoint. `shadow` computes and reports, and writes nothing. An
+    operator's choice of mode stands until this key is changed."""
     flow: Annotated[tuple[FlowTag, ...], OneOrMore, Field(min_length=1)]
     """The tag of the flow into the zone, or a list of tags to sum."""
     outlet_pressure: HeadTag
@@ -97,31 +101,35 @@ class ZoneConfig(HandshakeConfig):
     setpoint: WrittenHeadTag
     """The tag to write the outlet's setpoint to."""
     elevation: Head
-    """Of the outlet's pressure sensor."""
+    """The elevation of the outlet's pressure sensor."""
     minimum: Pressure
     """No lower setpoint is ever written."""
     maximum: Pressure
     """No higher setpoint is ever written."""
     fallback: Pressure
-    """Written when the inputs cannot be trusted. It should be enough for peak demand."""
+    """The setpoint that is written when the inputs cannot be trusted. It should be enough for peak demand."""
     max_rise: Annotated[HeadRate, Field(gt=0)]
     """How fast the setpoint may rise."""
     max_fall: Annotated[HeadRate, Field(gt=0)]
-    """How fast it may fall."""
+    """How fast the setpoint may fall."""
     end_points: dict[str, EndPointConfig] = Field(min_length=1)
-    """By name. The one that needs the highest outlet pressure governs."""
+    """The critical customers, under names of your choice. The one that needs the highest outlet pressure governs the
+    setpoint."""
     inlet_pressure: HeadTag | None = None
-    """The pressure just before the valve, which the outlet cannot exceed; or the pumps' suction."""
+    """The tag of the pressure just before the valve, which the outlet cannot exceed. For pumps, it is the suction
+    pressure."""
     working_setpoint: HeadTag | None = None
-    """The setpoint that the PLC is using, from which Farpoint takes over."""
+    """The tag of the setpoint that the PLC is using. Farpoint starts from that value when it takes over."""
     fed_from: str | None = None
-    """The zone that its valve or pumps draw from. In auto, that zone then gives it the inlet pressure that it needs."""
+    """The zone that this zone's valve or pumps draw from. In auto, that zone then supplies the inlet pressure that
+    this one needs."""
     law: Law = Law.ADAPTIVE
-    """`adaptive`, or `published` for the filter of Kubota et al. as it was printed."""
+    """The control law: `adaptive`, or `published` for the filter of Kubota et al. as it was printed."""
     exponent: Annotated[float, Field(ge=1, le=2.5)] = 1.85
-    """Friction follows the flow to this power."""
+    """Head loss follows the flow to this power."""
     valves: dict[str, ValveConfig] = {}
-    """By name: further valves that feed the zone. They move with the first, and so do their limits."""
+    """Further valves that feed the zone, under names of your choice. Their setpoints and limits move with the first
+    valve's."""
     pumps: PumpsConfig | None = None
     fire: FireConfig = FireConfig()
     drought: DroughtConfig = DroughtConfig()
@@ -145,11 +153,19 @@ class ZoneConfig(HandshakeConfig):
     @model_validator(mode="after")
     def _check_end_points(self) -> Self:
         if not any(end.pressure for end in self.end_points.values()):
-            raise SettingError("every end point is modelled", cure="Add one with a pressure tag.", key=("end_points",))
+            raise SettingError(
+                "every end point is modelled, and a zone needs one that is measured",
+                cure="Add an end point with a pressure tag.",
+                key=("end_points",),
+            )
         for name, end in self.end_points.items():
             if end.confidence is not None and self.law is Law.PUBLISHED:
                 cure = 'Remove it, or remove law = "published".'
-                raise SettingError("the published law has no margin", cure=cure, key=("end_points", name, "confidence"))
+                raise SettingError(
+                    "the published law adds no margin, so it cannot use a confidence",
+                    cure=cure,
+                    key=("end_points", name, "confidence"),
+                )
             if (need := end.target + end.elevation - self.elevation) > self.maximum:
                 problem = f"even with no flow, this needs an outlet pressure of {need:.1f} m, which is over the maximum"
                 cure = "Check the target, both elevations and their units."

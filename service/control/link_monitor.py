@@ -110,5 +110,7 @@ class LinkMonitor:
         self._wall_offset = offset
         if abs(self._clock.real_seconds(step)) > _SMALLEST_STEP:
             way = "forward" if step > 0 else "back"
-            message = f"This box's clock was set {way} by {abs(step):.0f} s. Cycles and rate limits do not follow it."
+            message = (
+                f"This box's clock was set {way} by {abs(step):.0f} s. Control cycles and rate limits are not affected."
+            )
             self._fault_log.note("clock_stepped", "clock", message, Severity.WARNING, {"step_s": step})

@@ -12,7 +12,9 @@ from service.plc.statuses import WriteOutcome
 _CLEAN_CYCLES = 10  # before a setpoint is no longer taken as contested
 
 _RESET = FaultKind("setpoint_reset", Severity.WARNING, "setpoint_restored", 'Setpoint "{}" holds again.')
-_CONTEST = FaultKind("second_writer", Severity.CRITICAL, "second_writer_gone", 'Setpoint "{}" is left alone again.')
+_CONTEST = FaultKind(
+    "second_writer", Severity.CRITICAL, "second_writer_gone", 'Nothing else is writing setpoint "{}" any more.'
+)
 _OVERRULED = FaultKind("setpoint_overruled", Severity.WARNING, "setpoint_accepted", 'Setpoint "{}" is accepted again.')
 
 
@@ -56,9 +58,9 @@ class SetpointMonitor:
             self._read_back.release()
         result = self._read_back.judge(time.monotonic(), value, is_zero=reading.raw == 0)
         if result is ReadBackResult.LATE:
-            message = f'A write of {value:.2f} m to "{self._tag}" had timed out, and has landed late.'
+            message = f'A write of {value:.2f} m to "{self._tag}" had timed out, but has now reached the PLC.'
             self._fault_log.note("late_write", self._tag, message, Severity.WARNING, {"value_m": value})
-        reset = f'Setpoint "{self._tag}" has been reset to 0, as by a restart of the PLC.'
+        reset = f'Setpoint "{self._tag}" has been reset to 0, probably by a restart of the PLC.'
         self._fault_log.update(_RESET, self._tag, reset if result is ReadBackResult.RESET else None)
         self._note_contest(value, is_foreign=result is ReadBackResult.FOREIGN)
 

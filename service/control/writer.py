@@ -159,7 +159,7 @@ class Writer:
         self.failed += 1
 
     def _refuse(self, name: str, reason: str) -> None:
-        self.faults[name] = f"Farpoint's own guard refused it, since {reason}"
+        self.faults[name] = f"Farpoint's own final check refused it, since {reason}"
         self.refused += 1
 
 

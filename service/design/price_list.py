@@ -83,7 +83,7 @@ def _parse(table: Table) -> PriceList:
 def _add_size(sizes: dict[float, Size], diameter: tuple[float, float], price: tuple[float, float]) -> None:
     """Each comes as it is written, with the metres in its unit."""
     if (metres := diameter[0] * diameter[1]) > WIDEST_PIPE:
-        raise InputError(f"a diameter of {metres:g} m is no pipe's", cure="Check the header's unit.")
+        raise InputError(f"{metres:g} m is not a believable diameter for a pipe", cure="Check the header's unit.")
     size = Size.model_validate({"diameter": f"{metres:.12g} m", "price_per_m": price[0] / price[1]})
     if sizes.setdefault(metres, size) != size:
         raise InputError(f"the diameter {diameter[0]:g} has two prices", cure="Keep one of them.")

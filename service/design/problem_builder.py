@@ -38,11 +38,11 @@ def build_problem(network: Network, request: DesignRequest) -> BuiltProblem:
     """Errors have the key at fault as their place."""
     prices = _prices(request)
     if request.min_pressure is None:
-        raise InputError("no least pressure is given", cure='Give one, such as "30 m".', place="min_pressure")
+        raise InputError("no minimum pressure is given", cure='Give one, such as "30 m".', place="min_pressure")
     fixed, doubled = _pipes(network, request.fixed, "fixed"), _pipes(network, request.parallel, "parallel")
     named_optional = _pipes(network, request.optional, "optional")
     if both := [network.link_ids[i] for i in np.flatnonzero(named_optional & (fixed | doubled))]:
-        raise InputError(f"{name_some(both)} cannot both stay and be optional", cure="Choose one.", place="optional")
+        raise InputError(f"{name_some(both)} cannot be both fixed and optional", cure="Choose one.", place="optional")
     kept = {network.link_ids[i] for i in np.flatnonzero(fixed | doubled)}
     network, parallels = with_parallels(network, np.flatnonzero(doubled), request.parallel_roughness)
     sized = network.is_pipe & ~_named(network, kept)
@@ -90,11 +90,15 @@ def _prices(request: DesignRequest) -> Prices:
             greatest_diameter=law.max_diameter,
         )
     if request.method:
-        raise InputError("a catalogue has only one method", cure="Leave it out, or give a cost_law.", place="method")
+        raise InputError(
+            "a method can be chosen only for a cost law, and not for a catalogue",
+            cure="Leave it out, or give a cost_law.",
+            place="method",
+        )
     diameters, prices = np.array([(size.diameter, size.price_per_m) for size in request.sizes]).T
     if not diameters.any() or len(np.unique(diameters)) < len(diameters):
         cure = "List each diameter once, and at least one above 0."
-        raise InputError("the sizes are no catalogue", cure=cure, place="sizes")
+        raise InputError("the catalogue's sizes cannot be used", cure=cure, place="sizes")
     return Catalog.of(diameters, prices)
 
 
@@ -195,6 +199,8 @@ def _owners(network: Network, request: DesignRequest) -> Indexes | None:
     for wrong, problem in ((claims == 0, "no utility has"), (claims > 1, "more than one utility has")):
         if wrong.any():
             nodes = name_some(network.node_ids[i] for i in np.flatnonzero(wrong))
-            raise InputError(f"{problem} {nodes}", cure="Give every node and source to one.", place="utilities")
+            raise InputError(
+                f"{problem} {nodes}", cure="Assign every node and source to exactly one utility.", place="utilities"
+            )
     owner: Indexes = np.argmax(members, axis=0)
     return owner

@@ -23,7 +23,7 @@ GREATEST_AMOUNT = 1e18  # of money, in any currency; keeps sums finite
 def _check_pressure(text: str) -> str:
     try:
         if parse_quantity(text, Dimension.HEAD) < 0:
-            raise InputError("a least pressure cannot be negative", cure='Write it like "30 m".')
+            raise InputError("a minimum pressure cannot be negative", cure='Write it like "30 m".')
     except InputError as error:
         raise SettingError(error.problem, cure=error.cure) from None
     return text
@@ -124,12 +124,22 @@ class DesignRequest(DesignLimits):
     def _is_consistent(self) -> Self:
         if BASE_CASE in self.cases:
             cure = "Give this case another name."
-            raise SettingError(f'"{BASE_CASE}" is the network file\'s own run', cure=cure, key=("cases", BASE_CASE))
+            raise SettingError(
+                f'the name "{BASE_CASE}" is reserved for the network file\'s own run',
+                cure=cure,
+                key=("cases", BASE_CASE),
+            )
         if len(self.utilities) == 1:
-            raise SettingError("one utility has nobody to share with", cure="Name two or more.", key=("utilities",))
+            raise SettingError(
+                "a joint design needs more than one utility", cure="Name two or more.", key=("utilities",)
+            )
         if len({file_label(name).casefold() for name in self.utilities}) < len(self.utilities):
             cure = "Let them differ in a letter or digit."
-            raise SettingError("two utilities' names are too alike to name files", cure=cure, key=("utilities",))
+            raise SettingError(
+                "two utilities' names are so alike that their output files would have the same name",
+                cure=cure,
+                key=("utilities",),
+            )
         return self
 
 

@@ -89,7 +89,7 @@ def _warnings(sized: SizedNetwork, built: BuiltProblem) -> Iterator[str]:
     network = sized.problem.network
     if sized.waived.any():
         names = name_some(network.node_ids[node] for node in np.flatnonzero(sized.waived))
-        yield f"These junctions have no demand and cannot have the least pressure, so it is waived there: {names}."
+        yield f"These junctions have no demand and cannot reach the minimum pressure, so it is waived there: {names}."
     drawn = [pipe for pipe in sized.problem.pipes if network.link_ids[pipe] not in built.parallels]
     is_placeholder = network.diameter[drawn] < PLACEHOLDER
     if is_placeholder.any() and not is_placeholder.all():

@@ -51,7 +51,7 @@ class ResultTables:
 
     def search(self) -> str:
         summary = self._summary
-        ending = "It converged" if summary.converged else "It was cut short, and might find a cheaper design"
+        ending = "It converged" if summary.converged else "It was cut short, and more time might find a cheaper design"
         return (
             f"The search ({summary.method}, seed {summary.seed}) tried {summary.designs_tried:,} designs "
             f"in {summary.seconds:.1f} s. {ending}."
@@ -101,7 +101,12 @@ class ResultTables:
             )
             for case in self._summary.cases
         ]
-        headers = ("Case", f"Lowest pressure ({head})", f"Least spare ({head})", f"Top velocity ({speed.name})")
+        headers = (
+            "Case",
+            f"Lowest pressure ({head})",
+            f"Least spare pressure ({head})",
+            f"Top velocity ({speed.name})",
+        )
         return ResultTable("Load cases", headers, list(rows))
 
     def _sizes(self) -> ResultTable:

@@ -108,7 +108,9 @@ class QualityFitFile(BaseModel):
         gone += [name for name in {**self.tank_per_day, **self.source_mg_l} if name not in network.node_indexes]
         warnings = []
         if new:
-            warnings.append(f"The saved fit has no rate for {name_some(new)}: its pipes' median stands in.")
+            warnings.append(
+                f"The saved fit has no rate for {name_some(new)}, so the median of its pipes' rates is used there."
+            )
         if gone:
             warnings.append(f"The saved fit has values for {name_some(gone)}, which the network lacks.")
         return warnings

@@ -33,12 +33,12 @@ def chemistry_warnings(chemistry: Chemistry, run: StoredRun, tthm_fitted: bool) 
     network = chemistry.network
     found = [] if tthm_fitted else [_TTHM_NOT_FITTED]
     if not chemistry.substance.casefold().startswith(_CHLORINE_NAMES):
-        found.append(f'The file\'s substance, "{chemistry.substance}", stands as chlorine.')
+        found.append(f'The network file\'s substance, "{chemistry.substance}", is treated as chlorine.')
     has_boosters = any(source.kind is not SourceKind.CONCENTRATION for source in chemistry.sources.values())
     undosed = [network.node_ids[node] for node in run.inlets(chemistry) if node not in chemistry.sources]
     if undosed and not has_boosters:
         found.append(
-            f"Nothing gives the chlorine of the water that enters at {name_some(undosed)}: it is taken as none."
+            f"The chlorine in the water that enters at {name_some(undosed)} is not given, so it is taken as zero."
         )
     return found
 

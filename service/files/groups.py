@@ -31,7 +31,7 @@ class _Members:
         if (found := self._ids.find(name)) is None:
             return False
         if group and (first := self.groups.setdefault(self._indexes[found], group)) != group:
-            raise InputError(f'"{name}" is in group "{first}" already', cure="Keep it in one.")
+            raise InputError(f'"{name}" is in group "{first}" already', cure="Keep it in one group.")
         return True
 
 

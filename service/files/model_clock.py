@@ -59,7 +59,7 @@ def _warn_of_offsets(last_of_each_file: Iterable[datetime], warn: Warn) -> None:
     if len(names) > 1 or "UTC" in names:
         warn(
             f"The times are in {' and '.join(sorted(names))}, and are put on the model's clock as they are written. "
-            "Give the network's time zone with --timezone, so that they are moved to it."
+            "To convert them, give the network's time zone with --timezone."
         )
 
 

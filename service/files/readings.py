@@ -97,7 +97,7 @@ def parse_timed_readings(data: bytes, zone: ZoneInfo, options: TableOptions = NO
         except InputError as error:
             raise error.located(place=f"row {entry.row}") from None
     if unheeded:  # nobody would see a warning about an upload
-        cure = "Take that word out, or state the unit or the zone in the column's heading."
+        cure = "Remove that word from the table, or state the unit or the time zone in the column's heading."
         raise InputError(unheeded[0].partition(". ")[0], cure=cure)
     if not readings:
         raise _no_readings()
@@ -115,8 +115,8 @@ def _with_summed_inflow(entries: list[_Entry], meter_count: int, warn: Warn) -> 
     sums = [replace(parts[0], sensor=inflow, value=sum(it.value for it in parts), sigma=None) for parts in complete]
     if incomplete := len(by_time) - len(complete):
         warn(
-            f"At {incomplete:,} of {len(by_time):,} times, not every meter of model.inflow was read, so there is no "
-            "inflow then. Export the meters at the same times."
+            f"At {incomplete:,} of {len(by_time):,} times, some meters of model.inflow were not read, so the inflow "
+            "is unknown at those times. Export the meters at the same times."
         )
     return [it for it in entries if it.sensor.inflow_meter is None or it.sensor.id != WHOLE_NETWORK] + sums
 
@@ -158,7 +158,7 @@ def _entries(reader: SeriesReader[Sensor], sensors: Sensors, source: Source, mos
         if not count and unknown and not table.series:
             raise InputError(f"no tag is a sensor of the network: it has {unknown}", cure=_AS_HOLDING_A_SENSOR)
         if unknown:
-            reader.warn_of(source, f"These tags name no sensor of the network, and are passed over: {unknown}.")
+            reader.warn_of(source, f"These tags name no sensor of the network, and are ignored: {unknown}.")
 
 
 def _sigma(table: LongTable[Sensor], number: int, cells: list[str]) -> float | None:

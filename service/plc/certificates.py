@@ -98,7 +98,11 @@ def _read_key(path: Path) -> rsa.RSAPrivateKey:
     with suppress(ValueError, TypeError, UnsupportedAlgorithm):
         if isinstance(key := load(data, None), rsa.RSAPrivateKey):
             return key
-    raise InputError("this is not an RSA key without a passphrase", file=path, cure="Export it so, in PEM or DER form.")
+    raise InputError(
+        "this is not an RSA key without a passphrase",
+        file=path,
+        cure="Export an RSA key with no passphrase, in PEM or DER form.",
+    )
 
 
 def _is_pem(data: bytes) -> bool:

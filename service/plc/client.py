@@ -40,7 +40,7 @@ _LONGEST_REFUSAL = 30.0  # s for which the server may refuse every read, before 
 _SHORTEST_HOLD = 30.0  # s for which a slow end pressure's last answer stands, or three cycles
 _SIGNIFICANT_DIGITS = 12  # drops the noise of converting a limit to SI and back
 _SERVER_ITEMS = (STATE, SERVICE_LEVEL)
-_SLOW = "it is slow to answer, or is being tested for that"
+_SLOW = "it is slow to answer, or is being tested for slowness"
 
 
 class Plc:
@@ -126,11 +126,14 @@ class Plc:
         if Access.WRITE not in binding.access:
             problem, cure = "the server does not allow writing it", "Give this client write access on the PLC."
         elif binding.type is None:
-            problem, cure = "it has no number from which to tell its type", "Have the PLC set it."
+            problem, cure = "it holds no number, so its type cannot be told", "Have the PLC write a number to it once."
         elif binding.is_array and index is None:
             problem, cure = "it is an array", "Give the tag an index, counted from 0."
         elif index is not None and not binding.takes_index_range:
-            problem = f"the server does not give element {index} of it alone, so writing that could overwrite the rest"
+            problem = (
+                f"the server does not give element {index} of the array separately, so writing that element could "
+                "overwrite the rest"
+            )
             cure = "Check the index, or give the value a variable of its own on the PLC."
         else:
             return binding.type

@@ -100,7 +100,7 @@ class Connector:
         if len(self._live) + len(self._orphans) >= MOST_SESSIONS:
             await self._close_orphans(endpoint)
         if len(self._live) + len(self._orphans) >= MOST_SESSIONS:
-            cure = "Farpoint connects again when one has run out."
+            cure = "Farpoint connects again when one of them has timed out."
             raise SessionsNotClosed("the server still holds two of Farpoint's sessions", cure=cure)
         try:
             return await self._open(endpoint)

@@ -91,7 +91,7 @@ _BY_STATUS = {
         "Correct the PLC's clock, or run `farpoint certificate CONFIG --renew`.",
     ),
     "BadCertificateIssuerRevocationUnknown": _UNTRUSTED,
-    "BadTcpEndpointUrlInvalid": ("the server does not know this address", "Use the one that the PLC's tool shows."),
+    "BadTcpEndpointUrlInvalid": ("the server does not know this address", "Use the address that the PLC's tool shows."),
 }
 _FULL_STATUSES = ("BadTooManySessions", "BadMaxConnectionsReached", "BadTcpServerTooBusy")
 _LOGIN_STATUSES = (

@@ -16,7 +16,10 @@ IDENTITIES_KEY = "opcua nodes"  # in the saved state, with the endpoint as its i
 _MOST_PATHS = 8  # kept for one node, which several folders may show
 _MOST_ANCESTORS = 5000  # in one look-up
 _LONGEST_SEARCH = 5000  # nodes browsed, on a server that has no references upward
-_CURE = "Copy the right id from `farpoint browse`, or if this is it, run `farpoint check CONFIG --accept-nodes`."
+_CURE = (
+    "Copy the right id from `farpoint browse`. If this id is still the right one, run `farpoint check CONFIG "
+    "--accept-nodes`."
+)
 
 Paths = frozenset[BrowsePath]
 

@@ -43,7 +43,10 @@ def check_service_level(value: Value, minimum: int) -> None:
     if not isinstance(level, int) or level >= minimum:
         return
     problem = f"the server's ServiceLevel is {level}"
-    cure = "Connect to the active server. If this one is sound at that level, set minimum_service_level under [opcua]."
+    cure = (
+        "Connect to the active server. If this server works properly at that level, set minimum_service_level under "
+        "[opcua]."
+    )
     if level == _MAINTENANCE:
         raise InMaintenance(f"{problem}, so it is in maintenance", cure=cure)
     meaning = "a standby with no data" if level == _NO_DATA else "a standby, or has lost some of its sources"

@@ -73,7 +73,9 @@ class Trust:
         certificates = tuple(item for item in found if isinstance(item, PeerCertificate))
         if not certificates:
             kind = "folder" if path.is_dir() else "file"
-            raise InputError(f"this {kind} holds no certificate", file=path, cure="Copy the server's into it.")
+            raise InputError(
+                f"this {kind} holds no certificate", file=path, cure="Copy the server's certificate into it."
+            )
         revocations = tuple(item for item in found if isinstance(item, RevocationList))
         return cls(certificates=certificates, revocations=revocations)
 
@@ -116,7 +118,7 @@ class Trust:
 
     def _check_issuer_dates(self, chain: Chain) -> None:
         for issuer in chain[1:]:
-            issuer.check_dates("the issuer's", "Put its present one in trusted_certificates.")
+            issuer.check_dates("the issuer's", "Put the issuer's present certificate in trusted_certificates.")
 
     def _check_revocations(self, chain: Chain) -> list[RevocationList]:
         newest = []
@@ -161,7 +163,7 @@ def _newest_valid(lists: Sequence[RevocationList]) -> RevocationList:
     for each in by_age:
         if each.date_fault is None:
             return each
-    cure = "Put the authority's present one in trusted_certificates, or correct the clock."
+    cure = "Put the authority's current list in trusted_certificates, or correct the clock."
     raise InputError(f"the revocation list {by_age[0].file.name} {by_age[0].date_fault}", cure=cure)
 
 

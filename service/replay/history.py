@@ -145,7 +145,7 @@ class _History:
             stamp = datetime.fromtimestamp(time, self._zone).isoformat()
             self._warn(
                 f"A tag has two values for one time, in {poller.conflicts} places; the first is {tag} at {stamp}. "
-                "The one that is written later is used."
+                "The value that comes later in the input is used."
             )
 
     def _seconds(self, moment: Moment) -> float | RepeatedTime:

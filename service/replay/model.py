@@ -114,7 +114,9 @@ class ModelReplay:
         ]
         warnings += self._tag_warnings.values()
         if unseen := sorted(self._samples.unseen):
-            warnings.append(f"The history has no good sample of {name_some(unseen)}, so the model did without.")
+            warnings.append(
+                f"The history has no good sample of {name_some(unseen)}, so the model ran without those readings."
+            )
         return warnings
 
     def _run(self, now: float, failed: frozenset[str]) -> None:

@@ -46,7 +46,7 @@ def _end_point_lines(end: dict[str, Any], exponent: float) -> Iterator[str]:
 
 def _saving_lines(zone: dict[str, Any]) -> Iterator[str]:
     if zone["prediction_error_m"] is not None:
-        yield f"  mean prediction error: {zone['prediction_error_m']:.2f} m"
+        yield f"  mean error in predicting the next end pressure: {zone['prediction_error_m']:.2f} m"
     if zone["pressure_shed_m"] is None:
         return
     short = "" if zone["pressure_shed_m"] >= 0 else ": the recorded outlet was too low for the target"
@@ -55,7 +55,7 @@ def _saving_lines(zone: dict[str, Any]) -> Iterator[str]:
     yield f"  estimated leakage saved: {zone['leakage_saved_m3_d']:.1f} m3/d{share}"
     leakage = Leakage.model_validate(zone["leakage"])
     yield f"    {leakage.sentence()}"
-    assuming = "until that was known, assuming" if leakage.measured else "assuming"
+    assuming = "until leakage was measured, assuming" if leakage.measured else "assuming"
     yield (
         f"    {assuming} that leakage is {zone['assumed_leakage_share']:.0%} of the flow, and follows "
         f"pressure to the power {zone['assumed_leakage_exponent']:g}"
@@ -72,7 +72,7 @@ def _pumping_lines(comparison: dict[str, Any]) -> Iterator[str]:
         share = comparison["share_saved"]
         yield f"  that saves {share:.1%}, with the same demand and the same water left in store"
     if not comparison["power_is_metered"]:
-        yield "  the record has no power, so both costs rest on the network file's efficiencies"
+        yield "  the record has no power readings, so both costs are worked out from the network file's efficiencies"
     for pump in comparison["pumps"]:
         if pump["kwh_m3"] and pump["curve_kwh_m3"]:
             yield f"  {pump['name']} took {pump['kwh_m3']:.3f} kWh/m3, where its curve gives {pump['curve_kwh_m3']:.3f}"

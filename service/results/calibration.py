@@ -12,51 +12,51 @@ HISTORY_RECORDS = "calibration"
 
 
 class ParameterReport(Part):
-    """Roughness is C, Manning's n or a height in m; diameter and head are in m; demand is a factor."""
+    """A calibrated parameter. Roughness is C, Manning's n or a height in m. Diameter and head are in m, and demand
+    is a factor."""
 
     unknown: Unknown
     name: str = Field(examples=["150 mm"])
     members: int = Field(examples=[103])
     in_file: float = Field(examples=[130.0])
-    """The mean of its members."""
+    """The mean value that the network file gives the group's members."""
     estimate: float = Field(examples=[108.2])
     low: float = Field(examples=[104.9])
-    """Of the 95% interval."""
+    """The lower end of the 95% interval. `high` is the upper end."""
     high: float = Field(examples=[111.6])
     determined: bool
-    """False where the readings have not even halved the doubt that there was beforehand."""
+    """False if the readings have not even halved the parameter's uncertainty."""
     at_bound: bool
-    """It has run into a physical bound, which points to a fault in the model."""
+    """True if the estimate has reached a physical bound, which points to a fault in the model."""
     in_use: float | None = Field(None, examples=[108.0])
-    """In the service: its value in the calibration that has been adopted."""
+    """The parameter's value in the calibration that the service has adopted."""
 
 
 class SensorReport(Part):
-    """Readings less the model, in `unit`: before, as the file has it, and after calibration.
-
-    After, the model includes the offset of a pressure sensor that is not suspect.
-    """
+    """A sensor's readings minus the model, in `unit`, before and after calibration. After calibration, the model
+    includes the offset of any pressure sensor that is not suspect."""
 
     id: str = Field(examples=["J-114"])
     unit: str = Field(examples=["m"])
     readings: int
     measured: float
-    """Their mean, as a pressure or a flow."""
+    """The mean of the sensor's readings, as a pressure or a flow."""
     bias_before: float
     bias_after: float
     rms_before: float
     rms_after: float
     suspect: bool
-    """It disagrees with the others in a way that no parameter explains, and does not bend the fit."""
+    """True if the sensor disagrees with the others in a way that no parameter explains. The fit does not follow such
+    a sensor."""
     offset_m: float | None = Field(None, examples=[0.21])
-    """How far a pressure sensor reads above the truth. Null where the fit makes no allowance for it."""
+    """How far a pressure sensor reads above the true pressure. Null if the fit does not estimate offsets."""
     offset_low_m: float | None = Field(None, examples=[0.09])
-    """Of the 95% interval."""
+    """The lower end of the offset's 95% interval. `offset_high_m` is the upper end."""
     offset_high_m: float | None = Field(None, examples=[0.33])
 
 
 class DistrictReport(Part):
-    """Means over the moments that were fitted."""
+    """A district's mean demand over the times that were fitted."""
 
     name: str = Field(examples=["valley"])
     junctions: int = Field(examples=[180])
@@ -68,14 +68,14 @@ class DistrictReport(Part):
 class SensorShift(Part):
     id: str = Field(examples=["J-114"])
     since: float = Field(examples=[1780272000.0])
-    """In s since 1970."""
+    """When the sensor shifted, in s since 1970."""
     shift_m: float = Field(examples=[1.02])
 
 
 class LoggerAdvice(Part):
     node: str = Field(examples=["J-207"])
     deviation_m: float = Field(examples=[0.12])
-    """Of the model's pressure there at peak demand, for the doubt that the calibration leaves."""
+    """The standard deviation that calibration leaves in the model's pressure at that node, at peak demand."""
 
 
 class CalibrationReport(Part):
@@ -86,7 +86,7 @@ class CalibrationReport(Part):
     suspect_sensors: list[str] = []
     districts: list[DistrictReport] = []
     pressure_error_before_m: float | None = None
-    """The root mean square over the pressure sensors that are not suspect."""
+    """The root mean square error before calibration, over the pressure sensors that are not suspect."""
     pressure_error_m: float | None = None
     next_logger: LoggerAdvice | None = None
     """Where one more pressure logger would help most."""
@@ -94,7 +94,8 @@ class CalibrationReport(Part):
 
 
 class Trial(Part):
-    """The errors are on readings that were held back from the fit, in deviations of the sensors' noise."""
+    """The test of a new fit. Its errors are on readings that were held back from the fit, in standard deviations of
+    the sensors' noise."""
 
     adopted: bool
     error_in_use: float = Field(examples=[2.4])
@@ -113,16 +114,19 @@ class CalibrationState(StrEnum):
 class CalibrationSummary(CalibrationReport, Document):
     kind = "calibration"
 
-    state: str = Field(examples=["The last fit predicted held-back readings better, and was adopted."])
+    state: str = Field(
+        examples=["The last fit was adopted, because it better predicted the readings that were held back to test it."]
+    )
     state_code: CalibrationState | None = None
-    """A stable name for `state`."""
+    """A stable code for `state`."""
     shifts: list[SensorShift] = []
     """Pressure sensors whose zero has jumped in the last week."""
     last_trial: Trial | None = None
     in_use: int | None = None
-    """The id in the history of the calibration in use. Null while the file's own values are."""
+    """The id of the calibration in use, as the history lists it. Null while the network file's own values are in
+    use."""
     held: bool = False
-    """After a rollback, nothing is adopted until it is released."""
+    """True after a rollback. No new calibration is adopted until an operator releases it."""
 
 
 class Adoption(Part):
@@ -152,7 +156,7 @@ class PipeLaw(Part):
     """S in q = S dh^e, with q in m³/s and dh in m."""
     exponent: float = Field(examples=[0.54])
     relative_deviation: float = Field(examples=[0.004])
-    """Of the coefficient, if demand is indeed symmetric."""
+    """The coefficient's standard deviation, as a share of it. It holds only if demand does vary symmetrically."""
     identified: bool
 
 

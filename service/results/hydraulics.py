@@ -29,7 +29,7 @@ class NetworkLayout(Document):
     length_m: list[float | None]
     diameter_m: list[float | None]
     district: list[int] = []
-    """By node: its place in `HydraulicState.districts`, or -1 if its part of the network has no customer."""
+    """By node: the index of its district, or -1 if its part of the network has no customer."""
 
 
 class LowestPressure(Part):
@@ -48,11 +48,12 @@ class District(Part):
 
     name: str = Field(examples=["valley"])
     meters: list[str] = Field(examples=[["P-12"]])
-    """The links on its border that have one."""
+    """The links on the district's border that have a flow meter."""
     is_metered: bool
-    """Whether meters gave its demand at this run. If not, it rests on the file and the pressure loggers."""
+    """Whether meters gave the district's demand at this run. If not, the demand is estimated from the network file
+    and the pressure loggers."""
     demand_m3_s: float = Field(examples=[0.061])
-    """With leakage, and any hydrant or burst."""
+    """The district's demand, including leakage and any hydrant or burst."""
     demand_deviation_m3_s: float = Field(examples=[0.0008])
     file_demand_m3_s: float = Field(examples=[0.055])
 
@@ -73,21 +74,21 @@ class SensorReading(Part):
     state: SensorCondition
     measured: float | None = Field(examples=[26.1])
     modelled: float | None = Field(examples=[26.0])
-    """What it should read, its offset included, by the model and all the other sensors."""
+    """What the sensor should read, going by the model and all the other sensors. It includes the sensor's offset."""
     deviation: float | None = Field(examples=[0.08])
-    """Of `measured` from `modelled`, for a sensor that is sound."""
+    """The standard deviation of `measured` from `modelled`, for a sensor that works properly."""
     offset: float | None = Field(examples=[0.21])
-    """How far a pressure sensor reads above the truth."""
+    """How far a pressure sensor reads above the true pressure."""
     offset_low: float | None = Field(examples=[0.09])
-    """Of the 95% interval."""
+    """The lower end of the offset's 95% interval. `offset_high` is the upper end."""
     offset_high: float | None = Field(examples=[0.33])
 
 
 class UnexpectedOutflow(Part):
-    """Water drawn at one place, enough to be plain in a single run: a hydrant, or a burst."""
+    """Water that is drawn at one place, and is enough to show in a single run of the model: a hydrant, or a burst."""
 
     node: str = Field(examples=["J-114"])
-    """The likeliest place."""
+    """The node at which the water is most likely drawn."""
     flow_m3_s: float = Field(examples=[0.012])
 
 
@@ -105,7 +106,7 @@ class HydraulicState(Document):
     roughness: list[float | None]
     """C, Manning's n, or the Darcy-Weisbach height in m, as the file's formula has it."""
     demand_factor: float
-    """What the file's demands were multiplied by, over the whole network."""
+    """The factor by which the network file's demands were multiplied, over the whole network."""
     lowest: LowestPressure | None
     """The customer with the least pressure."""
     misfit: Misfit | None = None
@@ -125,7 +126,7 @@ class HydraulicState(Document):
     """Where the estimate was furthest out, while the plain check refuses it and the pressures are the plain ones."""
     warnings: list[str]
     warning_codes: list[str] = []
-    """A stable name for each of `warnings`."""
+    """A stable code for each of `warnings`."""
 
     @property
     def named_sensors(self) -> list[str]:

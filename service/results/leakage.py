@@ -16,10 +16,10 @@ class LeakageBasis(StrEnum):
 
 
 class LeakageFigures(Part):
-    """From night flows under differing pressures. Each `low` and `high` bound a 95% interval."""
+    """Leakage as measured from night flows at different pressures. Each pair of `low` and `high` is a 95% interval."""
 
     share: float = Field(examples=[0.21])
-    """Of the zone's mean flow, at its mean pressure over those nights' days."""
+    """Leakage as a share of the zone's mean flow, at its mean pressure over the days that were measured."""
     share_low: float = Field(examples=[0.11])
     share_high: float = Field(examples=[0.34])
     exponent: float = Field(examples=[1.1])
@@ -27,7 +27,8 @@ class LeakageFigures(Part):
     exponent_low: float = Field(examples=[0.6])
     exponent_high: float = Field(examples=[1.9])
     per_metre_m3_d: float = Field(examples=[14.0])
-    """What a metre of pressure costs. The nights fix this best, and the water saved is counted from it."""
+    """The leakage that one more metre of pressure causes. The night flows determine this figure best, and the water
+    saved is counted from it."""
     per_metre_low_m3_d: float = Field(examples=[11.0])
     per_metre_high_m3_d: float = Field(examples=[17.0])
     pressure_m: float = Field(examples=[38.0])
@@ -36,9 +37,9 @@ class LeakageFigures(Part):
 
 class Leakage(Part):
     basis: LeakageBasis
-    """Which the water saved rests on: `measured` below, or the configured assumption."""
+    """Whether the water saved is counted from `measured`, or from the configured assumption."""
     not_known: Unknown | None
-    """Why it is not measured."""
+    """Why leakage has not been measured."""
     measured: LeakageFigures | None
 
     @classmethod
@@ -72,6 +73,6 @@ class Leakage(Part):
 
 _REASONS = {
     Unknown.TOO_FEW_NIGHTS: "there are fewer than ten nights",
-    Unknown.PRESSURE_NOT_VARIED: "the nights' pressure has not varied",
-    Unknown.TOO_UNCERTAIN: "the night flow varies too much by itself",
+    Unknown.PRESSURE_NOT_VARIED: "the pressure was much the same every night",
+    Unknown.TOO_UNCERTAIN: "the night flow varies too much",
 }

@@ -41,16 +41,16 @@ class PipeChance(Part):
 
 class SearchArea(Part):
     pipes: list[PipeChance]
-    """The likeliest first."""
+    """The pipes to search, the likeliest first."""
     length_m: float = Field(examples=[410.0])
     probability: float = Field(examples=[0.92])
-    """That it is in one of these pipes."""
+    """The probability that the leak is in one of these pipes."""
     probability_within_300_m: float = Field(examples=[0.97])
-    """Of `pipe`, along the mains."""
+    """The probability that the leak is within 300 m of `pipe`, along the mains."""
     only_district: bool
-    """The sensors cannot narrow it beyond a large part of its district."""
+    """True if the sensors cannot narrow the search beyond a large part of the district."""
     logger_node: str | None = Field(examples=["n212"])
-    """Where one more pressure logger would narrow it most. Null when the area is small already."""
+    """The node at which one more pressure logger would narrow the search most. Null if the area is small already."""
 
 
 class FlowAt(Part):
@@ -65,21 +65,22 @@ class LeakFacts(Part):
     kind: LeakKind
     state: LeakState
     pipe: str = Field(examples=["p523"])
-    """The one that it is likeliest to be on or beside."""
+    """The pipe that the leak is most likely on or beside."""
     district: str = Field(examples=["north"])
     zones: list[str]
-    """Those of Farpoint's zones that it is in."""
+    """The pressure zones that the leak is in."""
     area: SearchArea
     confidence: float = Field(examples=[0.99])
-    """That it is of this kind: a leak rather than a valve, a shifted sensor or a change in demand."""
+    """The probability that `kind` is right: for example, that this is a leak and not a valve, a shifted sensor or a
+    change in demand."""
     flow_m3_s: float | None = Field(examples=[0.0042])
-    """Now, or when it ended. Null for a valve."""
+    """The leak's flow now, or when it ended. Null for a valve."""
     flow_low_m3_s: float | None = Field(examples=[0.0038])
-    """With the next, a 95% interval."""
+    """The lower end of the flow's 95% interval. `flow_high_m3_s` is the upper end."""
     flow_high_m3_s: float | None = Field(examples=[0.0046])
     lost_m3: float | None = Field(examples=[1250.0])
     marked_by: str | None = None
-    """The operator who set its state. Null where Farpoint did."""
+    """The operator who set the leak's state. Null if Farpoint set it."""
 
 
 class Leak(LeakFacts):

@@ -28,26 +28,27 @@ class EndPointPlace(Part):
 class MapLayout(Document):
     kind = "map_layout"
     vertices: dict[int, list[tuple[float, float]]] = {}
-    """By link index: its bends, from its first node. A straight link has no entry."""
+    """By link index: the link's bends, starting from its first node. A straight link has no entry."""
     zones: list[str] = []
     node_zones: list[int] = []
-    """An index into `zones`, or -1. A zone is what its end points reach without passing a pump or a control valve."""
+    """By node: an index into `zones`, or -1. A zone covers what its end points reach without passing a pump or a
+    control valve."""
     end_points: list[EndPointPlace] = []
-    """Those whose place in the network is known."""
+    """The end points whose place in the network is known."""
     is_customer: list[bool] = []
-    """By node: whether the file has it draw water at some hour of its first day."""
+    """By node: whether the network file gives it a demand at some hour of the first day."""
 
 
 class MapReading(Part):
-    """In m, m³/s or mg/L, as its kind has it."""
+    """A sensor's reading: a pressure in m, a flow in m³/s, or chlorine in mg/L."""
 
     kind: SensorKind
     id: str = Field(examples=["J-114"])
     measured: float | None = Field(examples=[25.6])
     modelled: float | None = Field(examples=[25.8])
-    """What it should read, with its offset."""
+    """What the sensor should read, going by the model and all the other sensors. It includes the sensor's offset."""
     deviation: float | None = Field(None, examples=[0.08])
-    """Of `measured` from `modelled`, for a sensor that is sound."""
+    """The standard deviation of `measured` from `modelled`, for a sensor that works properly."""
     offset: float | None = Field(None, examples=[0.21])
     state: SensorCondition | None = None
 

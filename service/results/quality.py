@@ -32,11 +32,12 @@ class QualityLimits(Part):
     maximum_chlorine_mg_l: float
     maximum_tthm_ug_l: float
     minimum_dose_mg_l: float = 0.0
-    """The least that disinfection needs at the works."""
+    """The least chlorine that disinfection needs at the treatment works."""
 
 
 class Compliance(Part):
-    """Customers against the limits. The lists hold the worst 100, worst first; the counts are whole."""
+    """The customers that are outside the limits. Each list holds at most the worst 100, worst first. The counts
+    include them all."""
 
     lowest_chlorine: NodeChlorine | None
     highest_tthm: NodeTthm | None
@@ -53,16 +54,16 @@ class Compliance(Part):
 class ChlorineErrors(Part):
     count: int
     mean_error_mg_l: float
-    """The mean of the absolute differences."""
+    """The mean of the absolute differences between the readings and the model."""
     share_within_0_05_mg_l: float
     correlation: float | None
 
 
 class DecayRate(Part):
     name: str
-    """A block, a diameter, or `all`."""
+    """The pipes that share this rate: a block's name, a diameter, or `all`."""
     rate_per_day: float
-    """The bulk coefficient at 20 °C."""
+    """The bulk decay coefficient at 20 °C."""
     origin: RateOrigin
     borrowed_from: list[str] = []
 
@@ -72,7 +73,7 @@ class MonitorNotFitted(Part):
     reason: str
     code: MonitorTrouble | None = None
     amount_mg_l: float | None = None
-    """How far off it reads, or what it is stuck at."""
+    """How far off the analyser reads, or the value that it is stuck at."""
 
 
 class ChlorineModel(Part):
@@ -80,17 +81,20 @@ class ChlorineModel(Part):
     rates: list[DecayRate]
     order: float
     wall_rate_per_day: float | None
-    """The pipes' mean wall coefficient at 20 °C: in m at first order, in mg/m² at zero order. Null with none."""
+    """The pipes' mean wall decay coefficient at 20 °C: in m at first order, and in mg/m² at zero order. Null if
+    there is no wall decay."""
     wall_order: float
     fitted_dose_mg_l: float | None
-    """The sources' chlorine, where nothing gave it and it had to be fitted too."""
+    """The chlorine at the sources, if it was not given and had to be fitted too."""
     accuracy: ChlorineErrors | None
-    """At the fitted monitors. Null without any."""
+    """The model's errors at the monitors that it was fitted to. Null if there are none."""
     leave_one_site_out: ChlorineErrors | None
-    """At each monitor, with rates fitted to the others. Null with fewer than two."""
+    """The model's errors at each monitor when the rates are fitted only to the others. Null with fewer than two
+    monitors."""
     monitors_not_fitted: list[MonitorNotFitted]
     lowest_checked_dose_mg_l: float | None = None
-    """With the next, the doses under which `accuracy` was found, but for the outer 5% of the time at each end."""
+    """This and `highest_checked_dose_mg_l` span the doses at which `accuracy` was measured. The lowest and the
+    highest 5% of the time are left out."""
     highest_checked_dose_mg_l: float | None = None
 
     @property
@@ -102,7 +106,7 @@ class ChlorineModel(Part):
 class TthmModel(Part):
     fitted: bool
     fitted_parameters: list[str]
-    """Those that the samples determine. The others stay near their defaults."""
+    """The parameters that the samples determine. The others stay near their defaults."""
     potential_ug_l: float
     at_source_ug_l: float
     rate_per_h: float
@@ -118,47 +122,53 @@ class TthmModel(Part):
 
 
 class DoseAdvice(Part):
-    """Chlorine at the sources, once the network has settled to it. Advice only: it is never written to the PLC."""
+    """The advised chlorine at the sources, for when the network has settled to it. It is only advice, and is never
+    written to the PLC."""
 
     lowest_mg_l: float | None
-    """The least that keeps every customer at the minimum. Null if not even the highest allowed dose does."""
+    """The lowest dose that keeps every customer at or above the minimum. Null if not even the highest allowed dose
+    does."""
     highest_mg_l: float | None
-    """The most that keeps every customer under the upper limits. Null if none does."""
+    """The highest dose that keeps every customer under the upper limits. Null if no dose does."""
     advised_mg_l: float | None
     """The next step from the present dose towards the target. Null if no dose meets every limit."""
     short_of_chlorine: list[str]
-    """If there is no range: customers still below the minimum at the highest dose that the others allow."""
+    """If no dose meets every limit: the customers that stay below the minimum at the highest dose that the others
+    allow."""
     over_limit: list[str]
-    """If there is no range: customers over an upper limit at the dose that the others need."""
+    """If no dose meets every limit: the customers that are over an upper limit at the dose that the others need."""
     tthm_fitted: bool
     present_mg_l: float | None = None
-    """The highest among the sources, when the advice was worked out."""
+    """The highest chlorine among the sources when the advice was worked out."""
     target_mg_l: float | None = None
-    """Inside the range, allowing for the fit's error and the least dose at the works."""
+    """The dose to move towards. It meets the limits, and allows for the model's error and for the least dose at the
+    treatment works."""
     bound: DoseBound | None = None
     """What decides the advised dose."""
     fit_error_mg_l: float | None = None
-    """The mean error that is allowed for. Null while no analyser has checked the model."""
+    """The model's mean error, which the advice allows for. Null while no analyser has checked the model."""
     extrapolated: list[Literal["lowest", "highest", "target", "advised"]] = []
-    """The doses here that lie outside those under which the model has been checked."""
+    """The names of the doses in this advice that lie outside the range at which the model has been checked."""
     caution: str | None = None
-    """The same in words."""
+    """A sentence that says which doses are extrapolated."""
 
 
 class QualitySummary(Document):
     kind = "quality"
     analysis: Literal["steady", "transport"]
-    """Steady analysis stands in while the transport is being rebuilt."""
+    """The analysis that gave the values. A steady analysis is used while the full one is being rebuilt."""
     warming_up: bool
-    """True until the water now in the network has been followed, on measurements, since it entered."""
+    """True while the values still depend on assumed starting values: that is, until all water now in the network has
+    entered under measured conditions."""
     source_chlorine_mg_l: dict[str, float]
     temperature_c: float | None
     ph: float | None
     limits: QualityLimits
     now: Compliance | None
-    """Null where no source's chlorine is known."""
+    """The customers against the limits now. Null if no source's chlorine is known."""
     next_24_h: Compliance | None
-    """Each customer's worst, if today's flows repeat under the present dose. Null until first worked out."""
+    """The customers' worst values in the next 24 hours, if today's flows repeat under the present dose. Null until
+    they are first worked out."""
     dose: DoseAdvice | None
     chlorine: ChlorineModel
     tthm: TthmModel
@@ -172,10 +182,10 @@ class SourceShare(Part):
 
 class WaterPath(Part):
     share: float
-    """Of the node's water."""
+    """The share of the node's water that comes by this path."""
     time_h: float
     nodes: list[str]
-    """From where the water starts."""
+    """The path's nodes, beginning where the water starts."""
     links: list[str]
 
 
@@ -184,8 +194,8 @@ class Origins(Part):
 
     node: str
     paths: list[WaterPath]
-    """Under the flows of the moment, largest first. A tank that is draining starts a path."""
+    """The main paths under the present flows, largest first. A tank that is draining starts a path."""
     sources: list[SourceShare]
-    """Under the same flows, over all paths however many."""
+    """Each source's share under the present flows, counted over all paths."""
     mean_sources: list[SourceShare]
-    """Under the mean flows, which follow the water back through the tanks."""
+    """Each source's share under the mean flows. These follow the water back through the tanks."""

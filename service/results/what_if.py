@@ -18,63 +18,64 @@ class WarningCode(StrEnum):
 class Customer(Part):
     node: str = Field(examples=["n212"])
     lowest_m: float | None = Field(examples=[17.2])
-    """Null when it is cut off."""
+    """The customer's lowest pressure with the change. Null if the customer is cut off."""
     lowest_before_m: float | None = Field(examples=[27.9])
-    """Without the change."""
+    """The customer's lowest pressure without the change."""
     required_m: float = Field(examples=[25.0])
     first_after_s: int = Field(examples=[21600])
-    """From now until it first falls short, or is cut off."""
+    """The time from now until the customer first falls short of pressure, or is cut off."""
     for_s: int = Field(examples=[10800])
-    """For how long in all."""
+    """The total time for which the customer is short of pressure or cut off."""
 
 
 class ZoneNeed(Part):
     zone: str
     is_controlled: bool
-    """In auto, so its outlet was made to follow the end points. Otherwise it was held where it is."""
+    """True if the zone is in auto, so that its outlet followed the end points in the simulation. Otherwise the
+    outlet was held where it is."""
     highest_setpoint_m: float = Field(examples=[46.0])
-    """That the outlet had in the day."""
+    """The highest setpoint that the outlet had in the simulated day."""
     needed_setpoint_m: float | None = Field(examples=[53.4])
-    """At which every customer of the zone who is not cut off has the required pressure all day. Null where the
-    supply cannot give enough."""
+    """The setpoint that gives the required pressure all day to every customer of the zone who is not cut off. Null
+    if the supply cannot give enough."""
     needed_before_m: float | None = Field(examples=[44.1])
-    """The same without the change."""
+    """The setpoint that would be needed without the change."""
     needed_after_s: int = Field(examples=[28800])
-    """From now until the most is needed."""
+    """The time from now until the highest setpoint is needed."""
     is_within_maximum: bool
 
 
 class Outcome(Part):
-    """Of the next 24 hours."""
+    """What the change would do in the next 24 hours."""
 
     short_count: int
     short: list[Customer]
-    """Under the required pressure at some time: the worst 500."""
+    """The customers that fall under the required pressure at some time. The worst 500 are listed."""
     cut_off_count: int
     cut_off: list[Customer]
-    """Joined to no source at some time: the first 500."""
+    """The customers that are cut off from every source at some time. The first 500 are listed."""
     cut_off_demand_m3: float = Field(examples=[86.0])
-    """The water that they would go without."""
+    """The water that the customers who are cut off would go without."""
     zones: list[ZoneNeed]
-    """Those whose outlet and end points are in the model."""
+    """The zones whose outlet and end points are in the model."""
     times_s: list[int]
-    """From now."""
+    """The simulation's times, counted from now."""
     pressures_m: dict[str, list[float | None]]
-    """At those times, for the nodes asked for."""
+    """The pressures at `times_s`, for the nodes that were asked for."""
     warnings: list[str]
     warning_codes: list[WarningCode]
-    """One for each warning."""
+    """A stable code for each of `warnings`."""
 
 
 class FireFlowAt(Part):
     after_s: int
-    """From now."""
+    """The time from now at which this fire flow holds."""
     flow_m3_s: float = Field(examples=[0.034])
-    """Beyond the node's own demand."""
+    """The most that can be drawn, on top of the node's own demand."""
     static_pressure_m: float | None = Field(examples=[38.0])
-    """At the node, before the draw. Null when it is cut off."""
+    """The pressure at the node before the draw. Null if the node is cut off."""
     limiting_node: str | None = Field(examples=["n212"])
-    """The first to fall to the residual pressure. Null when none does at any credible flow."""
+    """The first node to fall to the residual pressure. Null if none does at any credible flow."""
 
 
 class FireFlow(Part):
@@ -82,7 +83,7 @@ class FireFlow(Part):
     residual_pressure_m: float = Field(examples=[14.0])
     now: FireFlowAt
     at_peak: FireFlowAt
-    """At the highest demand of the next 24 hours."""
+    """The fire flow at the highest demand of the next 24 hours."""
 
 
 @dataclass(frozen=True)

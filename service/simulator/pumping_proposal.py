@@ -35,7 +35,9 @@ def propose_pumping(
         )
     if switched := sorted(Controls(project).governed_links - {*pumps, *of_zones}):
         names = name_some(network.link_ids[link] for link in switched)
-        return f"No pumping is proposed: the file's controls also switch {names}, which a plan could not work."
+        return (
+            f"No pumping is proposed: the network file's controls also switch {names}, which a plan could not operate."
+        )
     if not has_inflow:
         return "No pumping is proposed: water enters the network where no meter would see it."
     plans = []

@@ -22,12 +22,12 @@ def demo_router(simulator: Connection) -> APIRouter:
 
     @router.get("")
     async def list_mishaps() -> Mishaps:
-        """The mishaps that are in force."""
+        """The simulated faults that are active."""
         return Mishaps(active=sorted(active))
 
     @router.put("/{mishap}")
     async def set_mishap(mishap: Mishap, body: Switch) -> Mishaps:
-        """Start or end one. It needs no token, since nothing here is real."""
+        """Start or end a simulated fault. This needs no token, since nothing in the demo is real."""
         if body.on != (mishap in active):
             active.symmetric_difference_update({mishap})
             simulator.send((mishap, body.on))

@@ -183,7 +183,7 @@ class WorkerSupervisor:
         status = StageStatus(name=ended.name, last_success=success, duration=ended.seconds, error=ended.error)
         self.stages = self.stages | {ended.name: status}
         if ended.error is not None and before.error is None:
-            message = f"The model's {ended.name} stage failed, and its last good result stays: {ended.error}"
+            message = f"The model's {ended.name} stage failed, so its last good result is kept: {ended.error}"
             self._note("stage_failed", message, Severity.WARNING, ended.name, reason=ended.error)
         elif ended.error is None and before.error is not None:
             self._note("stage_recovered", f"The model's {ended.name} stage works again.", Severity.INFO, ended.name)

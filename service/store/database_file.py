@@ -97,7 +97,7 @@ def restore(source: Path, data_dir: Path) -> Path | None:
     """Returns where the database that was there has been set aside."""
     with exclusive(data_dir), explained(source), Store(source, "mode=ro") as store:
         if not schema.version_of(store.connection) or not store.is_sound():
-            raise InputError("this backup is empty or damaged", cure="Use another one.")
+            raise InputError("this backup is empty or damaged", cure="Use another backup.")
         incoming = data_dir / "incoming.db"
         _copy(store, incoming)
         replaced = set_aside(data_dir, "replaced") if (data_dir / FILE_NAME).exists() else None

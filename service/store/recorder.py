@@ -227,7 +227,7 @@ class Recorder:
             self._next_tidy = self._clock.monotonic() + MEAN_SPAN
             if tidy(store, self._config, self._clock.now()) and not self._over_size:
                 self._over_size = True
-                message = "The database has reached storage.max_megabytes, so the oldest samples go early."
+                message = "The database has reached storage.max_megabytes, so the oldest samples are deleted early."
                 self._note("storage_limit", message, Severity.WARNING)
         self.size_bytes = store.used_bytes()
 

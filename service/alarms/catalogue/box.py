@@ -6,8 +6,8 @@ ALARMS = (
     Definition(
         code="storage_failed",
         priority=Priority.MEDIUM,
-        happened="Nothing is being stored: {reason}",
-        action="Free or replace the disk. Control goes on, but a restart would lose recent changes.",
+        happened="The database cannot be written, so nothing is being stored: {reason}",
+        action="Free space on the disk, or replace it. Control goes on, but a restart would lose recent changes.",
         on_delay=MINUTE,
         station_wide=True,
     ),

@@ -13,18 +13,21 @@ ALARMS = (
         code="unexplained_draw",
         priority=Priority.MEDIUM,
         happened="About {amount} more than usual is being drawn in {subject}.",
-        action="Ask whether a hydrant is open or a tank is being filled. If it goes on, it is reported as a burst.",
+        action=(
+            "Ask whether a hydrant is open or a tank is being filled. If the draw goes on, Farpoint will report it "
+            "as a burst."
+        ),
     ),
     Definition(
         code="growing_leak",
         priority=Priority.LOW,
         happened="A growing leak ({subject}) loses {amount} in {district}: search {length} of main around {part}.",
-        action="Plan a survey of its search area, which narrows as it grows.",
+        action="Plan a survey of the leak's search area. The area narrows as the leak grows.",
     ),
     Definition(
         code="valve_position",
         priority=Priority.LOW,
-        happened="A valve at or near {part} in {district} seems not to be as the network file has it.",
-        action="Check the valves there. Put it back, or correct the file.",
+        happened="A valve at or near {part} in {district} seems not to be in the position that the network file gives.",
+        action="Check the valves there. Return the valve to its usual position, or correct the network file.",
     ),
 )

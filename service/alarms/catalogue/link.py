@@ -41,7 +41,7 @@ ALARMS = (
         code="setpoint_clamped",
         priority=Priority.MEDIUM,
         happened="The PLC clamps the setpoint of {subject}.",
-        action="Widen its range on the PLC, or narrow the zone's minimum and maximum.",
+        action="Widen the setpoint's range on the PLC, or narrow the zone's minimum and maximum.",
         on_delay=30.0,
         explained_by=BLIND,
     ),
@@ -65,7 +65,7 @@ ALARMS = (
         code="tag_fault",
         priority=Priority.LOW,
         happened="There is no good value from {part}.",
-        action="Check the instruments. The model does without them.",
+        action="Check the instruments. The network model runs without their readings meanwhile.",
         on_delay=10 * MINUTE,
         off_delay=5 * MINUTE,
         explained_by=BLIND,
@@ -80,7 +80,7 @@ ALARMS = (
     Definition(
         code="certificate_expiring",
         priority=Priority.LOW,
-        happened="The {subject} expires in {days} days.",
-        action="Renew it, or the link will stop.",
+        happened="The {subject} for the link to the PLC expires in {days} days.",
+        action="Renew it before then, or the link to the PLC will stop.",
     ),
 )

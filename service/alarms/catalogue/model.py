@@ -16,8 +16,13 @@ ALARMS = (
     Definition(
         code="model_doubted",
         priority=Priority.LOW,
-        happened="The model's pressure at {part} failed its plain check. Rough values stand in for it.",
-        action="Check the sensors and the network file near there. Modelled end points do without the model meanwhile.",
+        happened=(
+            "The model's pressure at {part} is far from a plain cross-check, so rougher pressures are shown instead."
+        ),
+        action=(
+            "Check the sensors and the network file near that node. Meanwhile, end points that have no sensor get "
+            "no pressure from the model."
+        ),
         on_delay=15 * MINUTE,
         off_delay=60 * MINUTE,
         station_wide=True,
@@ -25,8 +30,8 @@ ALARMS = (
     Definition(
         code="unwatched_low_pressure",
         priority=Priority.LOW,
-        happened="The model puts {part}, with no sensor, at {amount}: under every target.",
-        action="Check it with a logger, or make it an end point.",
+        happened="The modelled pressure at {part}, which has no sensor, is {amount}. That is under every target.",
+        action="Check the pressure there with a logger, or make that node an end point.",
         on_delay=30 * MINUTE,
         off_delay=30 * MINUTE,
         deadband=1.0,
@@ -37,7 +42,10 @@ ALARMS = (
         code="sensor_suspect",
         priority=Priority.LOW,
         happened="The reading at {part} has shifted, or disagrees with the other sensors.",
-        action="Check the instrument, its tag's unit and, for a pressure, its elevation. The model copes meanwhile.",
+        action=(
+            "Check the instrument, its tag's unit and, for a pressure, its elevation. Meanwhile the model corrects "
+            "or ignores the reading."
+        ),
         on_delay=60 * MINUTE,
     ),
 )

@@ -26,8 +26,8 @@ ALARMS = (
         priority=Priority.HIGH,
         happened="The level transmitter of tank {subject} {symptom}.",
         action=(
-            "Check the transmitter and the true level. Farpoint carries the level from the flows meanwhile, "
-            "but the PLC's own triggers would read the false one."
+            "Check the transmitter and the true level. Meanwhile Farpoint estimates the level from the flows, but "
+            "the PLC's own level triggers would act on the false reading."
         ),
         on_delay=2 * MINUTE,
         off_delay=5 * MINUTE,
@@ -36,18 +36,18 @@ ALARMS = (
     Definition(
         code="pump_not_following",
         priority=Priority.MEDIUM,
-        happened="Pump {subject} is {state}, against its command.",
+        happened="Pump {subject} is {state}, although Farpoint has commanded the opposite.",
         action=(
-            "Check the pump, its selector switch and the float switches. "
-            "The plan does without it, and tries it again after an hour."
+            "Check the pump, its selector switch and the float switches. Farpoint plans without the pump, and tries "
+            "it again after an hour."
         ),
         explained_by=(*BLIND, "write_failed"),
     ),
     Definition(
         code="reserve_at_risk",
         priority=Priority.MEDIUM,
-        happened="Even the best plan has tank {subject} under its reserve in {amount}.",
-        action="Put any pump that is out back into service, and look for a burst.",
+        happened="Tank {subject} is expected to fall under its reserve in {amount}, even with the best pumping plan.",
+        action="Return any pump that is out of service, and look for a burst.",
         on_delay=30 * MINUTE,
         off_delay=30 * MINUTE,
         explained_by=(*BLIND, "tank_low"),
@@ -55,7 +55,7 @@ ALARMS = (
     Definition(
         code="no_pumping_plan",
         priority=Priority.MEDIUM,
-        happened="The pumps cannot be planned, so the PLC's own triggers run them.",
+        happened="Farpoint cannot make a pumping plan, so the PLC's own level triggers run the pumps.",
         action="Check the tags of the tanks' levels and the pumps' states, and the model's pumping stage.",
         on_delay=15 * MINUTE,
         explained_by=BLIND,
@@ -63,8 +63,11 @@ ALARMS = (
     Definition(
         code="prices_missing",
         priority=Priority.LOW,
-        happened="Market prices are missing. {reason}",
-        action="Check what writes the file of prices. The plan uses last week's prices, or else the schedule.",
+        happened="Market prices for electricity are missing. {reason}",
+        action=(
+            "Check the program that writes the price file. Meanwhile the plan uses last week's prices, or else the "
+            "tariff's schedule."
+        ),
         on_delay=15 * MINUTE,
         explained_by=BLIND,
     ),

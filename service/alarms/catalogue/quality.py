@@ -7,8 +7,8 @@ ALARMS = (
     Definition(
         code="low_chlorine",
         priority=Priority.HIGH,
-        happened="The model puts chlorine at {part} at {amount}, under the minimum.",
-        action="Take a sample there, and see the advised dose.",
+        happened="Modelled chlorine at {part} is {amount}, which is under the minimum.",
+        action="Take a sample there, and see the advised dose on the Water quality page.",
         on_delay=30 * MINUTE,
         off_delay=30 * MINUTE,
         deadband=0.02,
@@ -19,7 +19,7 @@ ALARMS = (
         code="low_chlorine_ahead",
         priority=Priority.LOW,
         happened="Within 24 hours, chlorine at {part} is expected to fall to {amount}.",
-        action="See the advised dose.",
+        action="See the advised dose on the Water quality page.",
         on_delay=60 * MINUTE,
         off_delay=60 * MINUTE,
         deadband=0.02,
@@ -29,7 +29,7 @@ ALARMS = (
     Definition(
         code="high_chlorine",
         priority=Priority.MEDIUM,
-        happened="The model puts chlorine at {part} at {amount}, over the maximum.",
+        happened="Modelled chlorine at {part} is {amount}, which is over the maximum.",
         action="Check the dosing and its analyser.",
         on_delay=30 * MINUTE,
         off_delay=30 * MINUTE,
@@ -38,8 +38,10 @@ ALARMS = (
     Definition(
         code="high_tthm",
         priority=Priority.MEDIUM,
-        happened="The model, fitted to samples, puts TTHM at {part} at {amount}, over the limit.",
-        action="Take a sample there, and see the advised dose.",
+        happened=(
+            "Modelled TTHM at {part} is {amount}, which is over the limit. The model is fitted to laboratory samples."
+        ),
+        action="Take a sample there, and see the advised dose on the Water quality page.",
         on_delay=60 * MINUTE,
         off_delay=60 * MINUTE,
         deadband=0.003,

@@ -8,7 +8,10 @@ ALARMS = (
         code="supply_lost",
         priority=Priority.HIGH,
         happened="The supply to {subject} has been lost, and its mains are not yet full again.",
-        action="Check the supply and the valve or pumps. The zone holds at most its fallback until the mains are full.",
+        action=(
+            "Check the supply and the valve or pumps. The setpoint stays at or under the zone's fallback pressure "
+            "until the mains are full."
+        ),
         on_delay=30.0,
         explained_by=BLIND,
     ),
@@ -25,15 +28,21 @@ ALARMS = (
     Definition(
         code="valve_not_following",
         priority=Priority.HIGH,
-        happened="The outlet pressure {part} of {subject} is {amount} from its setpoint.",
+        happened="The outlet pressure {part} of {subject} is {amount} away from its setpoint.",
         action="Check the valve or pumps, their pilot and the supply pressure.",
         explained_by=(*BLIND, "second_writer", "write_failed", "supply_lost"),
     ),
     Definition(
         code="valve_worn",
         priority=Priority.LOW,
-        happened="The outlet pressure {part} of {subject} needs up to {amount} of trim to hold its setpoint.",
-        action="Have the valve and its pilot serviced, and check the outlet's transmitter. Farpoint trims up to 6 m.",
+        happened=(
+            "The outlet pressure {part} of {subject} holds its setpoint only with a correction (trim) of up to "
+            "{amount}."
+        ),
+        action=(
+            "Have the valve and its pilot serviced, and check the outlet's transmitter. Farpoint corrects by 6 m at "
+            "most."
+        ),
         explained_by=BLIND,
     ),
     Definition(
@@ -49,7 +58,7 @@ ALARMS = (
         code="outlet_sensor_failed",
         priority=Priority.HIGH,
         happened="The outlet pressure {part} of {subject} {symptom}.",
-        action="Check the transmitter. Without any outlet pressure, the zone holds its fallback.",
+        action="Check the transmitter. If no outlet pressure is left, the zone holds its fallback pressure.",
         on_delay=30.0,
         explained_by=(*BLIND, "supply_lost"),
     ),
@@ -57,7 +66,10 @@ ALARMS = (
         code="flow_meter_failed",
         priority=Priority.MEDIUM,
         happened="Flow meter {part} of {subject} {symptom}.",
-        action="Check the meter. The zone runs on the forecast while it has end pressures, or else on its fallback.",
+        action=(
+            "Check the meter. Meanwhile the zone runs on the forecast flow. If it has no end pressures either, it "
+            "holds its fallback pressure."
+        ),
         on_delay=30.0,
         off_delay=5 * MINUTE,
         explained_by=BLIND,
@@ -67,8 +79,8 @@ ALARMS = (
         priority=Priority.MEDIUM,
         happened="The pressure sensor at {part} in {subject} {symptom}.",
         action=(
-            "Check the transmitter, its cock and its telemetry. If it is silent, control goes on from the flow. "
-            "If it reads falsely, the zone holds its fallback."
+            "Check the transmitter, its cock and its telemetry. If it is silent, control goes on from the flow. If "
+            "it reads falsely, the zone holds its fallback pressure."
         ),
         on_delay=2 * MINUTE,
         off_delay=5 * MINUTE,
@@ -87,24 +99,30 @@ ALARMS = (
         code="nothing_learned",
         priority=Priority.MEDIUM,
         happened="No usable sample has come yet from {part} in {subject}.",
-        action="Check its tag and telemetry. In auto, the zone holds its fallback until one comes.",
+        action=(
+            "Check the sensor's tag and telemetry. In auto, the zone holds its fallback pressure until a sample comes."
+        ),
         on_delay=30 * MINUTE,
         explained_by=(*BLIND, "flow_meter_failed", "outlet_sensor_failed"),
     ),
     Definition(
         code="flow_step",
         priority=Priority.MEDIUM,
-        happened="The flow into {subject} has stepped by {amount}.",
+        happened="The flow into {subject} has suddenly changed by {amount}.",
         action=(
-            "Ask whether a hydrant or a valve was worked, and if not, look for a burst. Pressure follows the new flow."
+            "Ask whether a hydrant or a valve was operated, and if not, look for a burst. The setpoint follows the "
+            "new flow."
         ),
         explained_by=(*BLIND, "flow_meter_failed", "supply_lost"),
     ),
     Definition(
         code="resistance_step",
         priority=Priority.MEDIUM,
-        happened="The resistance to {part} in {subject} has changed by {amount}.",
-        action="Ask whether a valve or a hydrant was worked, and if not, look for a burst. Control has adapted.",
+        happened="The hydraulic resistance of the mains to {part} in {subject} has changed by {amount}.",
+        action=(
+            "Ask whether a valve or a hydrant was operated, and if not, look for a burst. Control has adapted to "
+            "the change."
+        ),
         explained_by=(*BLIND, "flow_step", "flow_meter_failed"),
     ),
     Definition(
@@ -119,13 +137,16 @@ ALARMS = (
         code="night_loss_high",
         priority=Priority.LOW,
         happened="Even at night, pressure at {part} in {subject} is {amount} lower than its flow explains.",
-        action="Look for a leak near that point, and check its sensor against a gauge. It still gets its pressure.",
+        action=(
+            "Look for a leak near that point, and check its sensor against a gauge. Control still holds the target "
+            "there."
+        ),
         explained_by=(*BLIND, "end_sensor_failed"),
     ),
     Definition(
         code="night_flow_rising",
         priority=Priority.LOW,
-        happened="Night flow into {subject} has been {amount} above its usual for three nights.",
+        happened="Night flow into {subject} has been {amount} higher than usual for three nights.",
         action="Survey the zone for a new leak.",
         explained_by=BLIND,
     ),

@@ -30,7 +30,7 @@ class AlarmReply(Reply):
     action: str
     """What to do."""
     parameters: dict[str, str | float | None]
-    """What the message was filled in with, for a client that words it in another language."""
+    """The values in the message, for a client that words it in another language."""
     active: bool
     raised_at: Timestamp
     cleared_at: Timestamp | None
@@ -38,7 +38,7 @@ class AlarmReply(Reply):
     acknowledged_by: str | None
     shelved_until: Timestamp | None
     suppressed_by: str | None
-    """The id of the cause that accounts for it."""
+    """The id of the alarm that explains this one, and so suppresses it."""
 
     @classmethod
     def of(cls, alarm: Alarm) -> "AlarmReply":
@@ -68,25 +68,25 @@ class ShelveRequest(Body):
 
 class AlarmsChanged(Reply):
     saved: bool
-    """False if the disk has failed: the change is in force, but would not outlive a restart."""
+    """False if the disk has failed: the change is in force, but a restart would undo it."""
     items: list[AlarmReply]
 
 
 @router.get("")
 async def list_alarms(api: Api) -> list[AlarmReply]:
-    """Those that are active, shelved or still to be acknowledged, the most pressing first."""
+    """The alarms that are active, shelved or still to be acknowledged, the most urgent first."""
     return list(map(AlarmReply.of, api.station.alarms.listed))
 
 
 @router.post("/{alarm:path}/acknowledge")
 async def acknowledge_alarm(api: Api, operator: Operator, alarm: AlarmId) -> AlarmsChanged:
-    """Say that it has been seen."""
+    """Acknowledge an alarm."""
     return await _act(api, alarm, lambda engine, now: engine.acknowledge(now, alarm, operator.actor))
 
 
 @router.put("/{alarm:path}/shelf")
 async def shelve_alarm(api: Api, operator: Operator, alarm: AlarmId, body: ShelveRequest) -> AlarmsChanged:
-    """Set it aside for a time. If it is still active then, it rises again."""
+    """Shelve an alarm for a time. If it is still active then, it is raised again."""
     if body.duration_s > (longest := api.config.alarms.longest_shelving):
         message = f"An alarm may be shelved for {longest:g} s at most."
         raise invalid("duration_s", message, reason="shelving_too_long", longest_s=longest)
@@ -97,7 +97,7 @@ async def shelve_alarm(api: Api, operator: Operator, alarm: AlarmId, body: Shelv
 
 @router.delete("/{alarm:path}/shelf")
 async def unshelve_alarm(api: Api, operator: Operator, alarm: AlarmId) -> AlarmsChanged:
-    """Take it off the shelf early."""
+    """Unshelve an alarm early."""
     return await _act(api, alarm, lambda engine, now: engine.unshelve(now, alarm, operator.actor))
 
 

@@ -30,19 +30,20 @@ class AdoptionReply(Reply):
 
 class RollBackRequest(Body):
     id: int | None = Field(strict=True, ge=0, le=2**53, examples=[12])
-    """From the history. Null goes back to the file's own values."""
+    """The id of a calibration in the history. Null goes back to the network file's own values."""
 
 
 class IdentifyRequest(Body):
     hour: Number = Field(ge=0, lt=24, examples=[8.0])
-    """On the station's clock."""
+    """The hour of the day whose heads are used, on the station's clock."""
     days: int = Field(27, strict=True, ge=1, le=400)
     fit_exponents: bool = Field(False, strict=True)
 
 
 @router.get("")
 async def get_calibration(api: Api) -> CalibrationReply:
-    """The parameters with their intervals, each sensor against the model, and where a logger would help."""
+    """The calibrated parameters with their intervals, each sensor's error against the model, and where a logger
+    would help."""
     published = api.result(CalibrationSummary, _STAGE)
     interval = api.config.model.calibration.interval if api.config.model else 0.0
     return CalibrationReply(**dict(api.freshness(published, _STAGE, interval)), **dict(published.document))
@@ -64,14 +65,14 @@ async def list_calibrations(api: Api, limit: Limit = 100, before: Before = None)
     "/network", response_class=Response, responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}}
 )
 async def get_calibrated_network(api: Api) -> Response:
-    """The network file with the calibration in use."""
+    """Download the network file, with the calibration that is in use."""
     headers = {"Content-Disposition": 'attachment; filename="calibrated.inp"'}
     return Response(await api.ask(CalibratedNetwork()), media_type="text/plain", headers=headers)
 
 
 @router.post("/rollback")
 async def roll_back(api: Api, operator: Operator, body: RollBackRequest) -> CalibrationReply:
-    """Go back to an earlier calibration, and hold it until it is released."""
+    """Go back to an earlier calibration. No new one is adopted until the calibration is released."""
     before = api.result(CalibrationSummary, _STAGE).document.in_use
     if not await api.ask(calibration.RollBack(body.id)):
         raise not_found("calibration", body.id)
@@ -87,11 +88,14 @@ async def release(api: Api, operator: Operator) -> CalibrationReply:
     """Let better calibrations be adopted again."""
     before = "held" if api.result(CalibrationSummary, _STAGE).document.held else "released"
     await api.ask(calibration.Release())
-    await api.audit(operator, "calibration_released", "Calibrations may be adopted again.", _STAGE, before, "released")
+    await api.audit(
+        operator, "calibration_released", "New calibrations may be adopted again.", _STAGE, before, "released"
+    )
     return await get_calibration(api)
 
 
 @router.post("/identify")
 async def identify(api: Api, _: Operator, body: IdentifyRequest) -> SymmetryReport:
-    """Pipe coefficients and outflows from the heads stored at one hour of each day. It changes nothing."""
+    """Estimate pipe coefficients and outflows from the heads stored at one hour of each day. The live model does not
+    change."""
     return await api.ask(calibration.Identify(body.hour, body.days, body.fit_exponents))

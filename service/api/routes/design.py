@@ -33,13 +33,13 @@ class DesignJobReply(Reply):
     id: int = Field(examples=[1780282800])
     state: State
     progress: float = Field(examples=[0.4])
-    """From 0 to 1."""
+    """How much of the job is done, from 0 to 1."""
     started_at: Timestamp
     actor: str = Field(examples=["planner"])
     cost: float | None
-    """Null unless it is done."""
+    """The cost of the design. Null until the job is done."""
     error: str | None
-    """Why it failed. For an infeasible problem, the nodes that cannot be served."""
+    """Why the job failed. For an infeasible problem, it names the nodes that cannot be served."""
 
     @classmethod
     def of(cls, job: Job) -> "DesignJobReply":
@@ -55,7 +55,7 @@ def _find(jobs: DesignJobs, number: int) -> Job:
 def _result(jobs: DesignJobs, number: int) -> JobResult:
     job = _find(jobs, number)
     if job.result is None:
-        cure = job.error or ("Wait until it is done." if job.state is State.RUNNING else "Start another.")
+        cure = job.error or ("Wait until it is done." if job.state is State.RUNNING else "Start another job.")
         raise ApiError(404, "no_result", f"The job's state is {job.state}, so it has no result.", cure=cure)
     return job.result
 
@@ -116,7 +116,7 @@ async def get_design_report(jobs: Jobs, job: RecordId) -> Response:
 async def get_design_network(
     jobs: Jobs,
     job: RecordId,
-    utility: Annotated[str | None, Query(description="This utility's own network, not the joint one.")] = None,
+    utility: Annotated[str | None, Query(description="Give this utility's own network, and not the joint one.")] = None,
 ) -> Response:
     """A finished job's sized network, as an EPANET file."""
     result = _result(jobs, job)

@@ -13,26 +13,26 @@ from service.store.journal import EventFilter
 
 router = APIRouter(tags=["Events"])
 
-Subject = Annotated[str | None, Query(description="Only those about this zone, tag or stage.")]
-Kind = Annotated[str | None, Query(description="Only those of this kind.")]
+Subject = Annotated[str | None, Query(description="List only the events about this zone, tag or stage.")]
+Kind = Annotated[str | None, Query(description="List only the events of this kind.")]
 
 
 class EventReply(Reply):
     id: int = Field(examples=[1780282800000])
-    """Rises with each event."""
+    """The event's number. A later event has a higher one."""
     time: Timestamp
     kind: str = Field(examples=["mode_requested"])
-    """Stable, for programs."""
+    """A stable code for the kind of event, for programs to test."""
     severity: Severity
     subject: str = Field(examples=["east"])
-    """The zone, tag or stage that it concerns."""
+    """The zone, tag or stage that the event concerns."""
     message: str
     actor: str | None = Field(examples=["night-shift"])
     """Who made the change."""
     before: str | None = Field(examples=["shadow"])
     after: str | None = Field(examples=["auto"])
     parameters: dict[str, str | float | None]
-    """What the message was made from, for a client that words it in another language."""
+    """The values in the message, for a client that words it in another language."""
 
     @classmethod
     def of(cls, event: Event) -> "EventReply":
@@ -49,11 +49,11 @@ async def _page(api: Backend, limit: int, where: EventFilter) -> Page[EventReply
 async def list_events(
     api: Api, limit: Limit = 100, before: Before = None, subject: Subject = None, kind: Kind = None
 ) -> Page[EventReply]:
-    """What has happened, newest first."""
+    """The log of events, newest first."""
     return await _page(api, limit, EventFilter(math.inf if before is None else before, subject=subject, kind=kind))
 
 
 @router.get("/audit")
 async def list_changes(api: Api, limit: Limit = 100, before: Before = None) -> Page[EventReply]:
-    """Every change: who made it, when, from what and to what."""
+    """The audit log: who made each change, when, and the values before and after."""
     return await _page(api, limit, EventFilter(math.inf if before is None else before, audit_only=True))

@@ -29,11 +29,12 @@ Row = tuple[Any, ...]
 
 
 class ZonePoint(Reply):
-    """The members follow the order of the store's `DecisionRow`."""
+    """A zone's means over one time step."""
 
+    # The members follow the order of the store's `DecisionRow`.
     time: Timestamp
     mode: str = Field(examples=["auto"])
-    """The last in the step."""
+    """The zone's last mode in the step."""
     setpoint_m: float | None = Field(examples=[41.3])
     target_m: float | None = Field(examples=[25.5])
     margin_m: float | None = Field(examples=[0.6])
@@ -52,7 +53,8 @@ class TagPoint(Reply):
 
 
 class Trend(Reply):
-    """Means over each step, stamped with its start, oldest first. A step with no data is left out."""
+    """The means over each time step, oldest first. Each has the time of its step's start, and a step with no data is
+    left out."""
 
     start: Timestamp
     end: Timestamp
@@ -70,10 +72,21 @@ class TagTrend(Trend):
 
 async def _trend(
     api: Api,
-    start: Annotated[Moment | None, Query(description="By default, `span_s` before the end.")] = None,
-    end: Annotated[Moment | None, Query(description="By default, now. With no offset, in the station's zone.")] = None,
-    span_s: Annotated[float, Query(ge=1, le=limits.HISTORY_DAYS * _DAY, description="In place of `start`.")] = _DAY,
-    points: Annotated[int, Query(ge=2, le=limits.HISTORY_POINTS, description="The most to return.")] = 1500,
+    start: Annotated[
+        Moment | None, Query(description="The start of the range. By default, `span_s` before the end.")
+    ] = None,
+    end: Annotated[
+        Moment | None,
+        Query(
+            description=(
+                "The end of the range. By default, now. A time with no UTC offset is in the station's time zone."
+            )
+        ),
+    ] = None,
+    span_s: Annotated[
+        float, Query(ge=1, le=limits.HISTORY_DAYS * _DAY, description="The length of the range, in place of `start`.")
+    ] = _DAY,
+    points: Annotated[int, Query(ge=2, le=limits.HISTORY_POINTS, description="The most points to return.")] = 1500,
 ) -> Trend:
     last = api.seconds(end) if end else api.clock.now()
     first = api.seconds(start) if start else last - span_s
@@ -111,7 +124,7 @@ def _mean(column: Sequence[Any]) -> object:
 
 @router.get("/zones/{zone:path}/history", response_model=ZoneTrend)
 async def get_zone_history(api: Api, zone: ZoneName, trend: AskedTrend) -> Response:
-    """What a zone saw and decided."""
+    """The history of a zone's readings and setpoints."""
     rows = await _means(api, lambda store: store.decisions, zone, trend, api.recorder.unwritten_decisions(zone))
     names = list(ZonePoint.model_fields)
     items = (dict(zip(names, row, strict=True), time=iso_time(row[0])) for row in rows)
@@ -120,7 +133,7 @@ async def get_zone_history(api: Api, zone: ZoneName, trend: AskedTrend) -> Respo
 
 @router.get("/tags/{tag:path}/history", response_model=TagTrend)
 async def get_tag_history(api: Api, tag: TagName, trend: AskedTrend) -> Response:
-    """A tag's good samples, in its own unit."""
+    """The history of a tag's good samples, in the tag's own unit."""
     settings = api.config.tags[tag]
     rows = await _means(api, lambda store: store.samples, tag, trend, api.recorder.unwritten_samples(tag))
     items = ({"time": iso_time(time), "value": settings.parsed_unit.from_si(value)} for time, value in rows)

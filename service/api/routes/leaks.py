@@ -31,21 +31,22 @@ class FlowReply(Reply):
 
 
 class LeakReply(LeakFacts, Reply):
-    """A leak, or a valve that is not as the network file has it."""
+    """A leak, or a valve that is not in the position that the network file gives."""
 
     started_at: Timestamp | None
-    """Null for a valve that was so before the record began. A growing leak's is known only to some days."""
+    """When the leak began. For a growing leak this is known only to within days. Null for a valve that was misplaced
+    before the record began."""
     detected_at: Timestamp
     located_at: Timestamp | None
-    """When a crew could be sent."""
+    """When the leak was located well enough to send a crew."""
     ended_at: Timestamp | None
     flows: list[FlowReply]
-    """Its flow over time, which changes linearly between these."""
+    """The leak's flow over time. It changes linearly between these points."""
 
 
 class ShiftReply(Reply):
     id: str = Field(examples=["n415"])
-    """The node or link, or `inflow` for the meters of `model.inflow`."""
+    """The id of the node or link, or `inflow` for the meters of `model.inflow`."""
     since: Timestamp
 
 
@@ -58,35 +59,37 @@ class DrawReply(Reply):
 class LeaksReply(Freshness):
     state: DetectorState
     hours_learned: int = Field(examples=[336])
-    """Of readings in the record. Until there is a week, only large bursts are reported."""
+    """The hours of readings that leak detection has. Until there is a week, only large bursts are reported."""
     missing_tags: list[str]
-    """Why some districts or all are not fitted: silent tags, and keys such as `model.levels.T1` that need a tag."""
+    """What stops the search in some or all districts: tags with no recent sample, and keys such as `model.levels.T1`
+    that need a tag."""
     balance_only: list[str]
-    """The districts in which the meters would still show a leak, while no logger could place it."""
+    """The districts in which the flow meters would still show a leak, but no logger could locate it."""
     unwatched: list[str]
     """The districts in which a new leak would not be seen now."""
     draws: list[DrawReply]
     """Large unexplained draws. One that lasts over three hours becomes a leak."""
     items: list[LeakReply]
-    """The newest first, with the last closed ones."""
+    """The leaks, newest first, including the latest closed ones."""
     shifted: list[ShiftReply]
-    """Readings, fixed heads and valve settings that have moved by themselves. They are allowed for."""
+    """Readings, fixed heads and valve settings that have shifted while nothing else did. Leak detection corrects for
+    them."""
 
 
 class NightReply(Reply):
     time: Timestamp
     flow_m3_s: float = Field(examples=[0.0121])
-    """What the district took from 02:00 to 05:00, apart from its tanks."""
+    """The district's flow from 02:00 to 05:00, without the flow into or out of its tanks."""
     leak_flow_m3_s: float = Field(examples=[0.0042])
-    """The part of that which known leaks took."""
+    """The part of the night flow that known leaks took."""
     usual_m3_s: float | None = Field(examples=[0.0078])
-    """The median of the two weeks before, without known leaks."""
+    """The median night flow of the two weeks before, without known leaks."""
 
 
 class DistrictReply(Reply):
     district: str = Field(examples=["north"])
     nights: list[NightReply]
-    """The oldest first."""
+    """The district's night flows, oldest first."""
 
 
 class NightFlowsReply(Freshness):
@@ -96,12 +99,13 @@ class NightFlowsReply(Freshness):
 class Mark(Body):
     state: Literal["found", "repaired", "false"]
     pipe: str | None = Field(None, max_length=_LONGEST_ID, examples=["p523"])
-    """With `found`: where it is. The model then holds it there."""
+    """With the state `found`: the pipe that the leak is on. The model then keeps the leak there."""
 
 
 @router.get("/leaks")
 async def list_leaks(api: Api) -> LeaksReply:
-    """Each leak's size, start, water lost and search area, and valves that are not as the network file has them."""
+    """Each leak's size, start, water lost and search area, and valves that are not in the position that the network
+    file gives."""
     published = api.result(LeakReport, _STAGE)
     report = published.document
     return LeaksReply(
@@ -128,7 +132,7 @@ async def get_leak(api: Api, leak: RecordId) -> LeakReply:
 
 @router.put("/leaks/{leak}/state")
 async def mark_leak(api: Api, operator: Operator, leak: RecordId, body: Mark) -> LeakReply:
-    """Say that it has been found, has been repaired, or is false. The last two take it out of the model."""
+    """Mark a leak as found, repaired or false. The last two take it out of the model."""
     marked = await api.ask(MarkLeak(id=leak, state=LeakState(body.state), pipe=body.pipe, actor=operator.actor))
     if marked is None:
         raise not_found("leak", leak)

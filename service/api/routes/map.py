@@ -31,28 +31,29 @@ _DAY = 86400  # s
 
 
 class MapReply(MapLayout, NetworkLayout):
-    """The lists of nodes, and those of links, are each in one order. `start` and `end` index the nodes."""
+    """The network's layout. All lists by node share one order, and so do all lists by link. `start` and `end` are
+    indexes of nodes."""
 
     districts: list[str]
-    """The names that `district` indexes."""
+    """The districts' names. The values of `district` are indexes into this list."""
     fingerprint: str
-    """Changes when the network file does."""
+    """This text changes whenever the network file does."""
     version: str
-    """Changes when anything here does."""
+    """This text changes whenever anything in the layout does."""
 
 
 class MapUnits(Reply):
-    """Those of the model's sensors, for a station with no zone to take them from."""
+    """The units of the model's sensors, for a station that has no zone to take its units from."""
 
     pressure_unit: DisplayUnit
     flow_unit: DisplayUnit
 
 
 class MapValuesReply(MapValues, Freshness):
-    """The top level's freshness is that of the hydraulics."""
+    """The values at every node and link. The fields on freshness at the top level describe the hydraulics."""
 
     version: str
-    """Of the layout that these values belong to."""
+    """The `version` of the layout that these values belong to."""
     quality: Freshness
 
 
@@ -67,7 +68,7 @@ class SnapshotItem(Reply):
 
 
 class SnapshotList(Reply):
-    """Oldest first: one every 15 minutes, or every hour on a network of 10,000 nodes and links."""
+    """The snapshots, oldest first: one every 15 minutes, or every hour on a network of 10,000 nodes and links."""
 
     items: list[SnapshotItem] = Field(examples=[[]])
 
@@ -143,8 +144,10 @@ async def list_map_snapshots(api: Api) -> SnapshotList:
 
 
 @router.get("/snapshot", response_model=SnapshotReply)
-async def get_map_snapshot(api: Api, time: Annotated[Moment, Query(description="The nearest is given.")]) -> Response:
-    """The values at a time of the last day."""
+async def get_map_snapshot(
+    api: Api, time: Annotated[Moment, Query(description="The time that is wanted. The nearest snapshot is returned.")]
+) -> Response:
+    """The values at every node and link, at a time in the last day."""
     fingerprint, version = api.result(NetworkLayout, "hydraulics").network, _version(api)
     wanted, now = api.seconds(time), api.clock.now()
 

@@ -28,13 +28,15 @@ from service.results.quality import NodeQuality
 router = APIRouter(prefix="/network", tags=["Network"])
 
 Rows = Callable[[range], Iterable[Item]]
-Offset = Annotated[int, Query(ge=0, le=10**9, description="The items to skip.")]
-OptionalLimit = Annotated[int | None, Query(ge=1, le=limits.PAGE_ITEMS, description="By default, all of them.")]
+Offset = Annotated[int, Query(ge=0, le=10**9, description="The number of items to skip.")]
+OptionalLimit = Annotated[
+    int | None, Query(ge=1, le=limits.PAGE_ITEMS, description="The most items to return. By default, all of them.")
+]
 
 
 class QualityFreshness(Freshness):
     warming_up: bool | None
-    """Age, chlorine and TTHM still rest partly on assumed starting values."""
+    """True while age, chlorine and TTHM still depend partly on assumed starting values."""
     tthm_fitted: bool | None
     """False while TTHM comes from default parameters that no laboratory sample has checked."""
 
@@ -45,13 +47,13 @@ class Solved(Freshness):
     quality: QualityFreshness
     warnings: list[str]
     warning_codes: list[str] = Field(examples=[["missing_tags"]])
-    """A stable name for each of `warnings`."""
+    """A stable code for each of `warnings`."""
 
 
 class Paged(Solved):
     total: int = Field(examples=[785])
     next_offset: int | None
-    """Pass it as `offset` for the next page. Null on the last one."""
+    """Pass this as `offset` to get the next page. Null on the last page."""
 
 
 class Nodes(Paged):
@@ -77,19 +79,20 @@ class FeatureCollection(Solved):
 
 class NetworkSummary(Solved):
     fingerprint: str | None
-    """Changes when the network file does, and with it the ids and coordinates."""
+    """This text changes whenever the network file does. Ids and coordinates may then have changed too."""
     nodes: int
     links: int
     has_coordinates: bool
     demand_factor: float | None
-    """What the file's demands were multiplied by, over the whole network."""
+    """The factor by which the network file's demands were multiplied, over the whole network."""
     lowest_pressure: LowestPressure | None
-    """The customer with the least."""
+    """The customer with the lowest pressure."""
     misfit: Misfit | None
     """The pressure sensor that the model is farthest from, if that is over 2 m and no outflow explains it."""
     outflows: list[UnexpectedOutflow]
     shut_pipe: str | None
-    """The likeliest pipe, while the pressures show plainly that a main is shut which the file has open."""
+    """The pipe that is most likely shut, while the pressures clearly show a shut main that the network file has
+    open."""
 
 
 class Districts(Solved):
@@ -181,7 +184,7 @@ async def list_sensors(api: Api) -> Sensors:
 
 @router.get("/nodes", response_model=Nodes)
 async def list_nodes(api: Api, offset: Offset = 0, limit: OptionalLimit = None) -> Response:
-    """Pressure with its deviation, age, chlorine and TTHM at every node."""
+    """The pressure with its standard deviation, and the water's age, chlorine and TTHM, at every node."""
     items, head = _current(api)
     return await _page(api, "nodes", head, items.nodes, len(items.layout.node_ids), offset, limit)
 
@@ -209,7 +212,7 @@ async def get_link(api: Api, link: Annotated[str, Path(examples=["P-207"])]) -> 
 
 @router.get("/geojson", response_model=FeatureCollection, response_class=GeoJsonResponse)
 async def get_geojson(api: Api) -> Response:
-    """Nodes as points and links as lines, with their values."""
+    """The network as GeoJSON: nodes as points and links as lines, with their values."""
     items, head = _current(api)
     drawn = api.latest(MapLayout)
     vertices = drawn.document.vertices if drawn else {}

@@ -27,24 +27,27 @@ class PumpingModeRequest(Body):
 
 class ServiceRequest(Body):
     in_service: StrictBool
-    """False stops the pump in auto, and the plan does without it. It is no isolation: the PLC can still start it."""
+    """False stops the pump in auto, and leaves it out of the plan. This does not isolate the pump: the PLC can still
+    start it."""
 
 
 class FireRequest(Body):
     duration_s: Number | None = Field(None, gt=0, examples=[7200.0])
-    """By default and at most, the configured `lasts`."""
+    """How long the override lasts. The configured `lasts` is the default and the limit."""
 
 
 class PumpingChanged(Reply):
     saved: bool
-    """False if the disk has failed: the change is in force, but would not outlive a restart."""
+    """False if the disk has failed: the change is in force, but a restart would undo it."""
     pumping: PumpingReply
 
 
 async def _configured(api: Api) -> PumpingConfig:
     if api.config.pumping is None:
         problem = "This station has no [pumping] in its configuration."
-        raise ApiError(404, "no_pumping", problem, cure="Add one that names the tanks, the pumps and the tariff.")
+        raise ApiError(
+            404, "no_pumping", problem, cure="Add a [pumping] table that names the tanks, the pumps and the tariff."
+        )
     return api.config.pumping
 
 
@@ -68,7 +71,7 @@ async def get_pumping_plan(api: Api, pumping: Pumping) -> PlanReply:
 
 @router.put("/mode")
 async def set_pumping_mode(api: Api, operator: Operator, pumping: Pumping, body: PumpingModeRequest) -> PumpingChanged:
-    """Ask for auto, or for shadow, in which the PLC's own triggers run the pumps."""
+    """Put pump scheduling in auto, or in shadow mode, in which the PLC's own level triggers run the pumps."""
     return await _change(api, operator, pumping, lambda requests: operator_settings.set_mode(requests, Mode(body.mode)))
 
 
@@ -92,7 +95,7 @@ async def set_pump_service(
 async def start_pumping_fire(
     api: Api, operator: Operator, pumping: Pumping, body: FireRequest | None = None
 ) -> PumpingChanged:
-    """Fill the tanks for a fire, and keep them full for a time. Asking again renews it."""
+    """Fill the tanks for a fire, and keep them full for a time. Asking again restarts that time."""
     seconds = body.duration_s if body else None
     return await _change(
         api, operator, pumping, lambda it: operator_settings.start_fire(pumping, it, seconds, operator.actor)
@@ -107,7 +110,8 @@ async def end_pumping_fire(api: Api, operator: Operator, pumping: Pumping) -> Pu
 
 @router.post("/reset")
 async def reset_pumping(api: Api, operator: Operator, pumping: Pumping) -> PumpingChanged:
-    """Forget the demand and the pumps' wear that have been learned, and believe each level as it now reads."""
+    """Forget the demand and the pumps' wear that have been learned, and take each tank's present level reading as
+    correct."""
     pumps = api.station.pumps
     assert pumps is not None
     await asyncio.wrap_future(api.station.call(pumps.reset_learning))

@@ -37,7 +37,7 @@ Temperature = Annotated[Number, Field(ge=TEMPERATURE_RANGE[0], le=TEMPERATURE_RA
 
 
 class QualityReply(QualitySummary, Freshness):
-    """Each node's own values are under /network/nodes."""
+    """The network's water quality in summary. Each node's own values are under /network/nodes."""
 
 
 class NewSample(Body):
@@ -45,7 +45,7 @@ class NewSample(Body):
     node: str = Field(max_length=_LONGEST_ID, examples=["n12"])
     tthm_ug_l: Number = Field(ge=0, le=MOST_TTHM, examples=[42.0])
     temperature_c: Temperature | None = None
-    """Left out, the station's at that time."""
+    """The water's temperature. By default, the station's at the time of the sample."""
     ph: Annotated[Number, Field(ge=PH_RANGE[0], le=PH_RANGE[1])] | None = None
 
 
@@ -64,14 +64,14 @@ class SampleReply(Reply):
 
 class SamplesAdded(Reply):
     ids: list[int]
-    """A sample takes the place of an earlier one of the same time and node."""
+    """The new samples' ids. A sample replaces an earlier one of the same time and node."""
 
 
 class WhatIfRequest(Body):
-    """What is left out stays as it is now."""
+    """A value that is left out stays as it is now."""
 
     dose_mg_l: Dose | None = None
-    """Chlorine at every source."""
+    """The chlorine at every source."""
     temperature_c: Temperature | None = None
 
 
@@ -84,7 +84,8 @@ async def get_quality(api: Api) -> QualityReply:
 
 @router.post("/quality/what-if")
 async def suppose_quality(api: Api, body: WhatIfRequest) -> Compliance:
-    """Each customer's worst, once the network has settled to another dose or temperature. Changes nothing."""
+    """The worst chlorine and TTHM that customers would get, once the network had settled to another dose or
+    temperature. Nothing is changed."""
     return await api.ask(quality_questions.WhatIf(body.dose_mg_l, body.temperature_c))
 
 
@@ -102,7 +103,7 @@ async def list_samples(api: Api, limit: Limit = 100, before: Before = None) -> P
 
 @router.post("/quality/samples", status_code=201)
 async def add_samples(api: Api, operator: Operator, body: NewSamples) -> SamplesAdded:
-    """Add laboratory samples of TTHM, and fit its law again."""
+    """Add laboratory samples of TTHM, and fit the TTHM model again."""
     samples = (
         quality_questions.LaboratorySample(**dict(new) | {"time": api.seconds(new.time)}) for new in body.samples
     )
@@ -115,13 +116,13 @@ async def add_samples(api: Api, operator: Operator, body: NewSamples) -> Samples
     openapi_extra={"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}},
 )
 async def import_samples(api: Api, operator: Operator, request: Request) -> SamplesAdded:
-    """The same from a table of readings, CSV or a workbook: `time,id,quantity,value,unit`."""
+    """Add laboratory samples from a CSV file or a workbook, with the columns `time,id,quantity,value,unit`."""
     return await _added(api, operator, await api.ask(quality_questions.ImportSamples(await request.body())))
 
 
 @router.delete("/quality/samples/{sample}", status_code=204)
 async def remove_sample(api: Api, operator: Operator, sample: RecordId) -> None:
-    """Remove a laboratory sample, and fit the law again."""
+    """Remove a laboratory sample, and fit the TTHM model again."""
     if (removed := await api.ask(quality_questions.RemoveSample(sample))) is None:
         raise not_found("sample", sample)
     before = f"{removed.tthm_ug_l:g} ug/L at {removed.node}, {iso_time(removed.time)}"

@@ -30,19 +30,20 @@ _MESSAGES_BODY = {"requestBody": {"required": True, "content": {"application/jso
 
 class PostedSample(Body):
     time: Moment = Field(examples=["2026-06-01T03:15:00+09:00"])
-    """When it was measured. With no offset, in the station's zone."""
+    """When the sample was measured. A time with no UTC offset is in the station's time zone."""
     value: Number | None = Field(examples=[0.262])
-    """As a polled value would be: in the tag's unit, before its scale and offset. Null for a failed measurement."""
+    """The raw value, as a PLC would give it: the tag's scale, offset and unit are applied to it. Null for a failed
+    measurement."""
 
 
 class PostedSamples(Body):
     samples: list[PostedSample] = Field(max_length=MOST_SAMPLES)
-    """In any order. One that was posted before replaces itself."""
+    """The samples, in any order. A sample replaces an earlier one with the same time."""
 
 
 class DiscardedSample(Reply):
     index: int = Field(examples=[17])
-    """The place of the sample, or of its message, in the body, from 0."""
+    """The position of the sample, or of its message, in the request's body, counted from 0."""
     reason: str = Field(examples=["9.9 MPa is outside the tag's minimum and maximum"])
 
 
@@ -50,14 +51,14 @@ class SamplesReceipt(Reply):
     accepted: int = Field(examples=[95])
     discarded: int = Field(examples=[1])
     reasons: list[DiscardedSample]
-    """For the first 20 that were discarded."""
+    """Why samples were discarded, for the first 20 of them."""
 
 
 class MessagesReceipt(SamplesReceipt):
     no_reading: int = Field(examples=[0])
-    """Messages from a tag's device that hold none of its tags' members, such as a join."""
+    """The number of messages from a tag's device that hold no value for any of its tags, such as a LoRaWAN join."""
     other_device: int = Field(examples=[3])
-    """Messages from a device that no pushed tag names."""
+    """The number of messages from devices that no pushed tag names."""
 
 
 def _as_batch(body: object) -> object:
@@ -70,7 +71,7 @@ OneOrMany = Annotated[PostedSamples, BeforeValidator(_as_batch, json_schema_inpu
 
 @router.post("/tags/{tag:path}/samples")
 async def post_samples(api: Api, caller: Pusher, tag: TagName, body: OneOrMany) -> SamplesReceipt:
-    """Give a pushed tag one sample or many, each with its own time. The answer comes when they are on the disk."""
+    """Post one sample or many for a pushed tag, each with its own time. The answer comes once they are stored."""
     if caller.tags and tag not in caller.tags:
         cure = f"Add it to tags under [http.tokens.{caller.name}]."
         raise ApiError(403, "tag_not_allowed", f'"{caller.name}" may not post samples of "{tag}".', cure=cure)
@@ -86,7 +87,9 @@ async def post_messages(
     api: Api,
     caller: Pusher,
     request: Request,
-    event: Annotated[str, Query(description="ChirpStack adds this. Only its `up` events hold readings.")] = "up",
+    event: Annotated[
+        str, Query(description="The kind of event, which ChirpStack adds. Only its `up` events hold readings.")
+    ] = "up",
 ) -> MessagesReceipt:
     """Take loggers' messages as ChirpStack, The Things Stack or Telegraf sends them, for any pushed tags."""
     messages = read_messages(parse_json(await request.body()), event, api.clock.now())
@@ -108,7 +111,7 @@ async def _take(
     batches = {tag: check_batch(api.config.tags[tag], samples, now, keep_history) for tag, samples in posted.items()}
     await asyncio.gather(*(asyncio.wrap_future(api.station.add_pushed(tag, batch)) for tag, batch in batches.items()))
     if any(batch.samples for batch in batches.values()) and not await _stored(api, batches):
-        message = "Control has the samples, but they could not be stored."
+        message = "The samples are in use for control, but could not be stored."
         raise ApiError(503, "storage_unavailable", message, cure="Post them again later.")
     failed = [each for batch in batches.values() for each in batch.discarded]
     discarded = sorted([*discarded_already, *failed], key=lambda each: each.position)

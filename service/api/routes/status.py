@@ -18,12 +18,12 @@ _VERSION = version("farpoint")
 class LinkReply(Reply):
     connected: bool
     reason: str | None
-    """Why it is not connected."""
+    """Why the PLC is not connected."""
     cause: str | None = Field(examples=["no_answer"])
-    """The same, as a code."""
+    """A stable code for `reason`."""
     since: Timestamp
     clock_skew_s: float | None = Field(examples=[0.4])
-    """By which the PLC's clock is ahead."""
+    """How far the PLC's clock is ahead of this box's."""
 
 
 class StageReply(Reply):
@@ -35,7 +35,7 @@ class StageReply(Reply):
 
 class ModelReply(Reply):
     problem: str | None
-    """Why the worker as a whole is not running."""
+    """Why the model worker as a whole is not running."""
     restarts: int
     stages: list[StageReply]
 
@@ -58,7 +58,7 @@ class Status(Reply):
     timezone: str = Field(examples=["Asia/Tokyo"])
     cycle_s: float = Field(examples=[60.0])
     clock_speed: float = Field(examples=[1.0])
-    """Station seconds in a real second. Above 1 only in the demo."""
+    """The seconds that pass on the station's clock in one real second. It is above 1 only in the demo."""
     is_demo: bool
     last_cycle_at: Timestamp | None
     cycles: int
@@ -66,31 +66,31 @@ class Status(Reply):
     link: LinkReply
     storage: StorageReply
     model: ModelReply | None
-    """Null where there is no `[model]`."""
+    """The state of the model worker. Null if the configuration has no `[model]`."""
     has_pumping: bool
-    """Whether there is a `[pumping]`."""
+    """Whether the configuration has a `[pumping]` table."""
     active_alarms: int
     unacknowledged_alarms: int
     caller: CallerReply
-    """Whom this request's token stands for."""
+    """The name and role of this request's token."""
 
 
 class TagReply(Reply):
     name: str = Field(examples=["outlet"])
     value: float | None = Field(examples=[0.41])
-    """In the tag's own unit."""
+    """The last value, in the tag's own unit."""
     unit: str = Field(examples=["MPa"])
     fault: str | None
     last_good_at: Timestamp | None
-    """For a pushed tag, the time of its newest sample."""
+    """When the tag last had a good value. For a pushed tag, this is the time of its newest sample."""
     pushed: bool
     slow: bool
-    """It takes seconds to answer, so it is read by itself and less often."""
+    """True if the tag takes seconds to answer, so that it is read separately and less often."""
 
 
 @router.get("/status")
 async def get_status(api: Api, caller: Viewer, request: Request) -> Status:
-    """The link to the PLC, the loop, the disk, the model and the count of alarms."""
+    """The state of the link to the PLC, the control loop, the disk and the model, and the number of alarms."""
     station = api.station
     snapshot, alarms, worker = station.snapshot, station.alarms.listed, station.worker
     link, model = snapshot.link, None

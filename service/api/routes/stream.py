@@ -31,7 +31,7 @@ async def stream(api: Api, last_event_id: Annotated[int | None, Header(ge=0)] = 
     A client that comes back with `Last-Event-ID` first gets the recent events that it has missed.
     """
     if api.streams >= limits.STREAMS:
-        raise busy(f"{limits.STREAMS} streams are open already.")
+        raise busy(f"The server already has {limits.STREAMS} event streams open, which is its limit.")
     return EventStream(_messages(api, api.recorder.last_event_id if last_event_id is None else last_event_id))
 
 

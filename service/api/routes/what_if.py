@@ -26,29 +26,31 @@ Pressure = Annotated[Number, Field(ge=0, le=_HIGHEST_PRESSURE)]
 class Draw(Body):
     node: Id = Field(examples=["n105"])
     flow_m3_s: Number = Field(gt=0, le=_LARGEST_DRAW, examples=[0.01])
-    """Beyond the node's own demand, all day."""
+    """The flow that is drawn all day, on top of the node's own demand."""
 
 
 class Change(Body):
     shut: list[Id] = Field([], max_length=_MOST_LINKS, examples=[["p523"]])
-    """Pipes, valves or pumps."""
+    """The ids of the pipes, valves or pumps to shut."""
     draws: list[Draw] = Field([], max_length=_MOST_DRAWS)
     required_pressure_m: Pressure | None = Field(None, examples=[25.0])
-    """Left out, the lowest target of each customer's zone. Outside the zones it is then the lowest of all, or 15 m."""
+    """The pressure that customers need. By default it is the lowest target of each customer's zone. Outside the
+    zones it is the lowest target of all, or else 15 m."""
     nodes: list[Id] = Field([], max_length=_MOST_NODES, examples=[["n212"]])
-    """Whose pressure through the day is wanted."""
+    """The nodes whose pressure through the day is to be returned."""
 
 
 class Fire(Body):
     node: Id = Field(examples=["n105"])
     residual_pressure_m: Pressure = _FIRE_RESIDUAL
-    """To be left at the node, and at every customer who has that much without the fire."""
+    """The pressure that must be left at the node, and at every customer who has that much without the fire."""
     shut: list[Id] = Field([], max_length=_MOST_LINKS, examples=[[]])
 
 
 @router.post("/what-if")
 async def suppose_change(api: Api, body: Change) -> Outcome:
-    """Who would fall short or be cut off in the next 24 hours, and the setpoint that would be needed."""
+    """If links were shut or water were drawn: who would be short of pressure or cut off in the next 24 hours, and
+    the setpoint that would be needed."""
     question = SupposeChange(
         shut=tuple(body.shut),
         draws=tuple((draw.node, draw.flow_m3_s) for draw in body.draws),
@@ -61,7 +63,8 @@ async def suppose_change(api: Api, body: Change) -> Outcome:
 
 @router.post("/fire-flow")
 async def find_fire_flow(api: Api, body: Fire) -> FireFlow:
-    """The most that can be drawn at a node, now and at the next peak, before the outlets answer the fire."""
+    """The most that can be drawn at a node, now and at the next peak, before any outlet pressure is raised for the
+    fire."""
     question = FindFireFlow(
         node=body.node, residual_pressure=body.residual_pressure_m, shut=tuple(body.shut), zones=_zone_orders(api)
     )

@@ -21,10 +21,10 @@ class CurveItem(Reply):
     flow_m3_s: float = Field(examples=[0.048])
     head_loss_m: float = Field(examples=[6.7])
     low_m: float = Field(examples=[6.1])
-    """With `high_m`, the band that holds the true loss 95% of the time."""
+    """The true head loss is between this and `high_m` 95% of the time."""
     high_m: float = Field(examples=[7.3])
     usual_m: float | None = Field(examples=[6.6])
-    """By the last week, which is the guard's yardstick."""
+    """The head loss by last week's curve, which the guard checks setpoints against."""
 
 
 class SampleItem(Reply):
@@ -37,9 +37,9 @@ class SampleItem(Reply):
 class EndPointHeadLoss(Reply):
     name: str = Field(examples=["hilltop"])
     curve: list[CurveItem]
-    """Empty until something has been learned."""
+    """The learned head loss against the flow. It is empty until something has been learned."""
     samples: list[SampleItem]
-    """About the last day's, each with the flow of its own time. Oldest first."""
+    """The samples of about the last day, oldest first. Each has the flow at its own time."""
 
 
 class HeadLossReply(Reply):
@@ -53,24 +53,25 @@ class EndPointReadiness(Reply):
     lowest_flow_m3_s: float | None = Field(examples=[0.011])
     highest_flow_m3_s: float | None = Field(examples=[0.064])
     hours_seen: float = Field(examples=[52.0])
-    """Of the last week."""
+    """The hours of the last week in which the end point gave samples to learn from."""
     has_seen_enough: bool
-    """A whole day, in which the highest flow was at least 1.5 times the lowest."""
+    """True once the samples cover a whole day, in which the highest flow was at least 1.5 times the lowest."""
     delay_s: float | None = Field(examples=[300.0])
-    """Of its unstamped samples. Null if none is configured and none has shown."""
+    """How late the sensor's samples come, where they have no timestamps. Null if no delay is configured and none has
+    been measured."""
     is_delay_measured: bool
     trust: Trust
     has_answered: bool
-    """Its pressure has been seen to follow the outlet or the flow."""
+    """True once the end pressure has been seen to follow the outlet pressure or the flow."""
     symptom: Symptom | None
 
 
 class HandshakeReadiness(Reply):
-    """Each is null if its tag is not configured, and otherwise says whether it has been seen to work."""
+    """Whether each tag of the handshake has been seen to work. Null for a tag that is not configured."""
 
     remote_enable: bool | None
     heartbeat: bool | None
-    """Whether the PLC goes local when it stops must be tried by hand."""
+    """Farpoint cannot check that the PLC returns to local control when this heartbeat stops. Test that by hand."""
     plc_heartbeat: bool | None
     working_setpoint: bool | None
 
@@ -79,16 +80,16 @@ class ReadinessReply(Reply):
     is_ready: bool
     prediction_error_m: float | None = Field(examples=[0.14])
     predicts_well: bool
-    """Within 1 m on average."""
+    """True if the end pressure is predicted within 1 m on average."""
     end_points: list[EndPointReadiness]
     handshake: HandshakeReadiness
     is_handshake_sound: bool
-    """There is a heartbeat, and the PLC's own moves if it has one."""
+    """True if Farpoint has a heartbeat tag, and the PLC's own heartbeat, if there is one, is counting."""
 
 
 class ZeroRequest(Body):
     end_point: str | None = Field(None, examples=["hilltop"])
-    """Needed if the zone has several."""
+    """The end point's name. It is needed if the zone has several."""
 
 
 @router.get("/{zone:path}/head-loss")
@@ -101,7 +102,7 @@ async def get_head_loss(api: Api, zone: ZoneName) -> HeadLossReply:
 
 @router.get("/{zone:path}/readiness")
 async def get_readiness(api: Api, zone: ZoneName) -> ReadinessReply:
-    """Whether the zone has seen enough to be put in auto. It is advice, and refuses nothing."""
+    """Whether the zone has learned enough to be put in auto. This is only advice: auto is allowed either way."""
     station = api.station
     found = await asyncio.wrap_future(station.call(lambda: learning.readiness(station.zones.drivers[zone])))
     return ReadinessReply(
@@ -116,7 +117,7 @@ async def get_readiness(api: Api, zone: ZoneName) -> ReadinessReply:
 
 @router.post("/{zone:path}/accept-zero")
 async def accept_zero(api: Api, operator: Operator, zone: ZoneName, body: ZeroRequest | None = None) -> Changed:
-    """Take an end sensor as right the way it now reads, as after it has been moved or recalibrated."""
+    """Take an end sensor's present reading as correct, for example after the sensor has been moved or recalibrated."""
     station = api.station
     end = end_point_named(api.config.zones[zone], body.end_point if body else None)
     shift = await asyncio.wrap_future(station.call(lambda: station.zones.accept_zero(zone, end)))
@@ -127,7 +128,8 @@ async def accept_zero(api: Api, operator: Operator, zone: ZoneName, body: ZeroRe
 
 @router.post("/{zone:path}/reset-learning")
 async def reset_learning(api: Api, operator: Operator, zone: ZoneName) -> Changed:
-    """Forget all that the zone has learned, as after its boundary has been moved. Its mode and targets stay."""
+    """Forget all that the zone has learned, for example after its boundary has been moved. Its mode and targets
+    stay."""
     station = api.station
     await asyncio.wrap_future(station.call(lambda: station.zones.reset_learning(zone)))
     message = f"{operator.actor} reset what {zone} had learned."

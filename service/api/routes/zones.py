@@ -25,19 +25,19 @@ router.include_router(zone_learning.router)  # before the route of a whole zone,
 class ModeRequest(Body):
     mode: Literal["shadow", "auto", "manual"]
     setpoint_m: Number | None = Field(None, examples=[None])
-    """For manual mode. Left out, the setpoint stays where it is."""
+    """The setpoint for manual mode. By default, the setpoint stays where it is."""
 
 
 class TargetRequest(Body):
     target_m: Number | None = Field(examples=[27.0])
-    """It replaces the configured target and its schedule. Null goes back to them."""
+    """The new target, which replaces the configured target and its schedule. Null goes back to them."""
     end_point: str | None = Field(None, examples=["hilltop"])
-    """Needed if the zone has several."""
+    """The end point's name. It is needed if the zone has several."""
 
 
 class OverrideRequest(Body):
     duration_s: Number | None = Field(None, gt=0, examples=[7200.0])
-    """By default and at most, the configured `lasts`."""
+    """How long the override lasts. The configured `lasts` is the default and the limit."""
 
 
 class ScheduleItem(Reply):
@@ -49,7 +49,7 @@ class ScheduleItem(Reply):
 
 class Schedule(Reply):
     items: list[ScheduleItem]
-    """Every half hour. Empty until a day of flow has been seen."""
+    """One item for every half hour. The list is empty until there is a day of flow readings."""
 
 
 @router.get("")
@@ -71,7 +71,7 @@ async def get_schedule(api: Api, zone: ZoneName) -> Schedule:
 
 @router.put("/{zone:path}/mode")
 async def set_mode(api: Api, operator: Operator, zone: ZoneName, body: ModeRequest) -> Changed:
-    """Ask for a mode. The setpoint moves within its rate limits in every one."""
+    """Put a zone in a mode. In every mode, the setpoint moves within its rate limits."""
     settings, mode, state = api.config.zones[zone], Mode(body.mode), api.station.snapshot.zones[zone]
     setpoint = body.setpoint_m
     if mode is Mode.MANUAL and setpoint is None and state.decision and state.mode in (Mode.AUTO, Mode.FALLBACK):
@@ -97,7 +97,7 @@ async def set_target(api: Api, operator: Operator, zone: ZoneName, body: TargetR
 async def start_override(
     api: Api, operator: Operator, zone: ZoneName, kind: Override, body: OverrideRequest | None = None
 ) -> Changed:
-    """Raise the targets for a fire, or lower them for a drought, for a time. Asking again renews it."""
+    """Raise the targets for a fire, or lower them for a drought, for a time. Asking again restarts that time."""
     settings, seconds = api.config.zones[zone], body.duration_s if body else None
     return await _change(
         api,

@@ -38,7 +38,9 @@ def _data_directory(config: Config) -> Iterator[CheckResult]:
     if free < max(needed, _LEAST_FREE):
         outcome = Outcome.FAILED if free < _LEAST_FREE else Outcome.WARNING
         yield CheckResult(
-            subject, outcome, f"{message} The database may fill it: free some, or lower storage.max_megabytes."
+            subject,
+            outcome,
+            f"{message} The database may fill the disk: free some space, or lower storage.max_megabytes.",
         )
     else:
         yield CheckResult(subject, Outcome.OK, message)
@@ -64,7 +66,7 @@ def _http(config: Config) -> CheckResult:
     try:
         Listener(config.http).close()
     except InputError as error:
-        return CheckResult("http", Outcome.WARNING, f"Unless the service is running already: {error}")
+        return CheckResult("http", Outcome.WARNING, f"{error} This is expected if the service is running already.")
     return CheckResult("http", Outcome.OK, f"{config.http.listen} is free.")
 
 
@@ -78,4 +80,6 @@ def _network(config: Config, settings: ModelConfig) -> CheckResult:
     for stage in stages:
         stage.close()
     size = f"{len(model.network.node_ids)} nodes and {len(model.network.link_ids)} links"
-    return CheckResult("model", Outcome.OK, f"{settings.network.name} has {size}, and every id that is named.")
+    return CheckResult(
+        "model", Outcome.OK, f"{settings.network.name} has {size}, and every id that the configuration names."
+    )

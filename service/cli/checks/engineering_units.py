@@ -58,5 +58,7 @@ def _range_problem(config: Config, name: str, raw_range: tuple[float, float]) ->
     if is_written:
         effect = "It may clamp or refuse such a value. Narrow the limits, or widen the range on the PLC."
         return f"The server gives its range (EURange) as {stated}, and Farpoint may write {limit}. {effect}"
-    effect = "A reading beyond the instrument's range would be believed. Check the unit, minimum and maximum."
+    effect = (
+        "A reading beyond the instrument's range would be taken as good. Check the tag's unit, minimum and maximum."
+    )
     return f"The server gives its range (EURange) as {stated}, and the tag has a limit of {limit}. {effect}"

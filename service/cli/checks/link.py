@@ -93,7 +93,8 @@ def _certificates(endpoint: Endpoint, credentials: Credentials) -> Iterator[Chec
         yield CheckResult(which, Outcome.OK, f"{subject}, to {certificate.valid_until:%Y-%m-%d}: {digests}.")
         if certificate.subject is None:
             message = (
-                "It is not strict DER. Trust it by server_fingerprint, or by its own file in trusted_certificates."
+                "The certificate is not in strict DER form, so no issuer can vouch for it. Trust it by "
+                "server_fingerprint, or by its own file in trusted_certificates."
             )
             yield CheckResult(which, Outcome.WARNING, message)
     for expiry in expiries(credentials, endpoint):
@@ -109,13 +110,17 @@ def _connected(settings: OpcUaConfig, plc: Plc) -> Iterator[CheckResult]:
         security = f"{settings.security} with {endpoint.policy_name}, {_login(settings)}"
     yield CheckResult("connection", Outcome.OK, f"{endpoint.url}, {security}.")
     if plc.second_session.is_refused:
-        message = "The server gives no second session, so a slow tag can hold up control. Allow Farpoint two."
+        message = (
+            "The server allows no second session, so a slow tag can hold up control. Allow Farpoint two sessions on "
+            "the PLC."
+        )
         yield CheckResult("sessions", Outcome.WARNING, message)
     level = plc.service_level
     if settings.minimum_service_level is None and isinstance(level, int) and level < HEALTHY_LEVEL:
         message = (
-            f"The server's ServiceLevel is {level}. It is used, since it does not say that it is one of a redundant "
-            f"set. If it can be a standby, set minimum_service_level = {HEALTHY_LEVEL} under [opcua]."
+            f"The server's ServiceLevel is {level}. Farpoint uses the server, since it does not say that it is "
+            f"one of a redundant set. If it can be a standby, set minimum_service_level = {HEALTHY_LEVEL} under "
+            "[opcua]."
         )
         yield CheckResult("service level", Outcome.WARNING, message)
     if warning := skew_warning(plc.clock_skew):
@@ -132,7 +137,7 @@ def _identities(tags: TagTable, identities: Identities) -> Iterator[CheckResult]
     for name, address in tags.addresses.items():
         if address.is_generated and address.text in identities.known and not identities.paths(address.text):
             message = (
-                "The server does not show where its node is, so a download could swap it unnoticed for another "
-                "of the same name. Use a string id if the PLC has them."
+                "The server does not show which folder this node is in, so a program download could swap it "
+                "unnoticed for another node of the same name. Use a string id if the PLC has them."
             )
             yield CheckResult(f"tag {name}", Outcome.WARNING, message)

@@ -43,14 +43,17 @@ def _what_pumps_do(pumping: PumpingConfig, table: PumpTable) -> Iterator[CheckRe
         yield CheckResult(f"pump {name}", Outcome.OK, f"In the network file it fills {tanks}.")
     for name, is_fed in zip(pumping.tanks, table.feeds.sum(axis=0).tolist(), strict=True):
         if not is_fed:
-            message = "None of the scheduled pumps fills it, so the guard cannot refill it. The plan only spares it."
+            message = (
+                "None of the scheduled pumps fills this tank, so Farpoint cannot refill it when it runs low. The "
+                "plan can only avoid draining it."
+            )
             yield CheckResult(f"tank {name}", Outcome.WARNING, message)
     full = table.fills_at(np.array([tank.maximum for tank in pumping.tanks.values()]))
     best = float(table.split(table.terms(full, table.file_demand.max()) @ table.by_set).pressure.max())
     if best < pumping.minimum_pressure:
         message = (
-            f"At the peak, with full tanks, the network file gives its lowest customer {best:.1f} m at best. "
-            "Lower minimum_pressure, or the plan will pump for a pressure that it cannot reach."
+            f"At peak demand, even with full tanks, the lowest customer gets at most {best:.1f} m in the network "
+            "file. Lower minimum_pressure, or the plan will pump for a pressure that it cannot reach."
         )
         yield CheckResult(PUMPING, Outcome.WARNING, message)
 
@@ -96,5 +99,8 @@ def check_pumping_tags(config: Config, plc: Plc, readings: Mapping[str, Reading]
             binding and binding.type and binding.type.is_whole and abs(tag.scale * tag.parsed_unit.factor) > 0.05
         )
         if pump.minimum_speed < 1 and is_coarse:
-            message = 'Its command tag holds whole numbers, and so no speed. Give it unit = "%", or a scale.'
+            message = (
+                "Its command tag holds only whole numbers, so it cannot carry a speed between 0 and 1. Give the tag "
+                'unit = "%", or a scale.'
+            )
             yield CheckResult(f"pump {name}", Outcome.FAILED, message)

@@ -22,7 +22,9 @@ def check_pushed(config: Config) -> Iterator[CheckResult]:
             yield CheckResult(f"tag {name}", Outcome.OK, f"It is pushed{source}. {_newest_sample(config, name)}")
         else:
             cure = "Make one with `farpoint token NAME --role pusher`."
-            yield CheckResult(f"tag {name}", Outcome.WARNING, f"It is pushed, and no pusher's token covers it. {cure}")
+            yield CheckResult(
+                f"tag {name}", Outcome.WARNING, f"Its samples are pushed, but no pusher's token may post them. {cure}"
+            )
 
 
 def _newest_sample(config: Config, name: str) -> str:
@@ -31,5 +33,7 @@ def _newest_sample(config: Config, name: str) -> str:
             time, value = row
             tag = config.tags[name]
             shown = f"{tag.parsed_unit.from_si(value):.5g} {tag.unit}".strip()
-            return f"Its newest sample is {shown}, of {datetime.fromtimestamp(time, config.zone_info):%Y-%m-%d %H:%M}."
+            return (
+                f"Its newest sample is {shown}, from {datetime.fromtimestamp(time, config.zone_info):%Y-%m-%d %H:%M}."
+            )
     return "No sample has been posted yet."

@@ -24,7 +24,10 @@ def check_tags(
     dormant = {use.name for use in tag_uses(shadowed) if use.name.written}
     for name in (name for name, tag in config.tags.items() if tag.node is not None):
         if name in slow or name not in readings:
-            message = "It is slow to answer, so the service reads it by itself. Check the server's link to its device."
+            message = (
+                "It is slow to answer, so the service reads it separately from the other tags. Check the server's "
+                "link to its device."
+            )
             yield CheckResult(f"tag {name}", Outcome.WARNING, message)
         if name not in readings:
             continue

@@ -14,7 +14,7 @@ MODE_REASONS = {
     ModeReason.NO_LINK: "The PLC is not connected.",
     ModeReason.NOT_GRANTED: "The PLC does not grant remote control.",
     ModeReason.PLC_STALLED: "The PLC's heartbeat has stopped.",
-    ModeReason.INPUT_FAILED: "The pumps cannot be planned yet, so the PLC's own triggers run them.",
+    ModeReason.INPUT_FAILED: "Farpoint has no pumping plan yet, so the PLC's own level triggers run the pumps.",
 }
 
 
@@ -48,10 +48,16 @@ class PumpingEventLog:
 
     def _tell_guard(self, pump: str, reason: Reason | None) -> None:
         if reason is Reason.TANK_LOW:
-            message = f"The guard has started pump {pump}, because a tank that it fills is at its reserve."
+            message = (
+                f"Farpoint has started pump {pump} regardless of the plan, because a tank that it fills is at its "
+                "reserve."
+            )
             self._faults.note("pump_started_by_guard", pump, message)
         elif reason is Reason.TANK_FULL:
-            message = f"The guard has stopped pump {pump}, because a tank that it fills is at its maximum."
+            message = (
+                f"Farpoint has stopped pump {pump} regardless of the plan, because a tank that it fills is at its "
+                "maximum."
+            )
             self._faults.note("pump_stopped_by_guard", pump, message)
 
     def _tell_mode(self, state: PumpingState, reason: ModeReason | None) -> None:

@@ -43,7 +43,7 @@ class TankPumps:
     """
 
     def __init__(self, config: Config, clock: Clock, recorder: Recorder, faults: FaultLog) -> None:
-        self._config, self._clock, self._recorder, self._faults = config, clock, recorder, faults
+        self._clock, self._recorder, self._faults = clock, recorder, faults
         self.driver = PumpingDriver(config)
         self._pumping = self.driver.pumping
         self._events = PumpingEventLog(recorder, faults)
@@ -79,7 +79,7 @@ class TankPumps:
                 else:
                     self._offered_prices = PricesDocument(**stored)
             except DAMAGE:
-                log.exception('The saved state "%s" cannot be used, so the pumps do without it', key)
+                log.exception('The saved state "%s" cannot be used, so pump scheduling starts without it', key)
 
     def offer_table(self, document: PumpTableDocument) -> None:
         self._recorder.save_state(TABLE_KEY, self._pumping.table_identity, document.model_dump())
@@ -139,7 +139,7 @@ class TankPumps:
             is_same = learned is not None and learned["network"] == offered.network
             self.driver.controller.adopt(offered.table, learned["plant"] if learned and is_same else None)
         except DAMAGE:
-            log.exception("What the pumps had learned cannot be used, so they learn afresh")
+            log.exception("What pump scheduling had learned cannot be used, so it learns afresh")
             self.driver.controller.adopt(offered.table)
 
     def order(self, requests: PumpingRequests) -> None:

@@ -16,7 +16,7 @@ _SYMPTOMS = {
     Symptom.JUMPING: "is jumping",
     Symptom.IMPOSSIBLE: "gives an impossible reading",
     Symptom.NO_ANSWER: "does not respond to the valve, as if its cock were shut or its street drained",
-    Symptom.DRIFTED: "has drifted by {amount} from the zero first learned",
+    Symptom.DRIFTED: "has drifted by {amount} from the zero that was first learned",
     Symptom.WRONG_UNIT: "reads as if it were in another unit",
 }
 _FLOW_AMOUNTS = (Fault.FLOW_STEP, Fault.NIGHT_FLOW)

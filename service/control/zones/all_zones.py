@@ -95,7 +95,7 @@ class Zones:
         shift = self.drivers[name].controller.accept_zero(end_point)
         if shift is None:
             raise InputError(
-                f"{end_point} has no reading to take a zero from",
+                f"{end_point} has no reading to take a new zero from",
                 place="end_point",
                 cure="Wait until its sensor gives a pressure.",
                 reason="no_reading",

@@ -31,13 +31,13 @@ _MODE_REASONS = {
     ModeReason.NO_LINK: "The PLC is not connected.",
     ModeReason.NOT_GRANTED: "The PLC does not grant remote control.",
     ModeReason.PLC_STALLED: "The PLC's heartbeat has stopped.",
-    ModeReason.RECOVERING: "Its inputs have only just come back.",
+    ModeReason.RECOVERING: "The zone's inputs have only just come back.",
 }
 _GUARD_REASONS = {
     Reason.AWAITING_ANSWER: "the end pressure has yet to respond to the valve",
     Reason.SENSOR_DISTRUSTED: "the end sensor is distrusted",
     Reason.NO_RECENT_SAMPLE: "there is no recent end pressure",
-    Reason.NOT_SHOWN: "the last end pressure does not call for going further",
+    Reason.NOT_SHOWN: "the last end pressure does not justify a larger change",
     Reason.ZERO_UNCHECKED: "the end sensor's zero has not been checked at low flow since the head loss fell",
     Reason.MAINS_FILLING: "the mains are not yet full",
     Reason.STEP_TEST: "it is testing whether the end pressure responds",
@@ -51,10 +51,10 @@ _ENDINGS = {
     Fault.VALVE: "The outlet of {} follows its setpoint again.",
     Fault.VALVE_WORN: "The outlet of {} holds its setpoint without a large trim again.",
     Fault.UNREACHABLE: "The target of {} is within reach again.",
-    Fault.FLOW_STEP: "The step in the flow of {} has passed, or has lasted long enough to be taken as its level.",
+    Fault.FLOW_STEP: "The sudden change in the flow of {} has passed, or has lasted long enough to be taken as normal.",
     Fault.RESISTANCE_STEP: "The new resistance of {} is now taken as its usual one.",
     Fault.NIGHT_FLOW: "The night flow of {} is no longer rising.",
-    Fault.NIGHT_LOSS: "The head loss in {} at night is back to what it first was.",
+    Fault.NIGHT_LOSS: "The head loss in {} at night is back to normal.",
     Fault.SUPPLY_LOST: "The mains of {} are full again.",
     Fault.PRESSURE_DIPS: "The pressure in {} no longer dips.",
 }
@@ -171,8 +171,8 @@ class ZoneEventLog:
                 self._faults.note("delay_measured", self._zone, message, Severity.INFO, parameters)
             if end.damping > _LONGER_DAMPING * damping:
                 message = (
-                    f"The setpoint of {self._zone} has been swinging, so corrections from {end.name} "
-                    f"are now spread over {end.damping / MINUTE:.0f} min."
+                    f"The setpoint of {self._zone} has been oscillating, so corrections from {end.name} are now "
+                    f"spread over {end.damping / MINUTE:.0f} min."
                 )
                 parameters = {"part": end.name, "damping_s": end.damping}
                 self._faults.note("oscillation_damped", self._zone, message, Severity.WARNING, parameters)

@@ -29,7 +29,7 @@ def set_mode(zone: ZoneConfig, orders: OperatorSettings, mode: Mode, setpoint: f
         raise InputError(
             f"{setpoint:g} m is outside the zone's limits",
             place="setpoint_m",
-            cure=f"Give one from {zone.minimum:.2f} to {zone.maximum:.2f} m.",
+            cure=f"Give a setpoint from {zone.minimum:.2f} to {zone.maximum:.2f} m.",
             reason="setpoint_outside_limits",
             parameters={"minimum_m": zone.minimum, "maximum_m": zone.maximum},
         )
@@ -52,7 +52,10 @@ def set_target(zone: ZoneConfig, orders: OperatorSettings, end_point: str, targe
         raise InputError(
             f"a target of {target:g} m cannot be held",
             place="target_m",
-            cure=f"Give one above 0 and up to {highest:.2f} m, which the zone's maximum allows at no flow.",
+            cure=(
+                f"Give a target above 0 and up to {highest:.2f} m, which is the most that the zone's maximum allows "
+                "with no flow."
+            ),
             reason="target_out_of_reach",
             parameters={"highest_m": highest},
         )

@@ -95,8 +95,9 @@ class Merger:
             self._sorter.values.append(sample.value)
         if lost := len(samples) - len(decided):
             self._warn(
-                f"{table}: {lost} samples are passed over. They are in the hour that the clocks repeat, and the "
-                "order of the rows does not tell which time round. Sort the rows by time, or export times in UTC."
+                f"{table}: {lost} samples are ignored. They fall in the hour that is repeated when the clocks go "
+                "back, and the order of the rows does not show which of the two hours is meant. Sort the rows by "
+                "time, or export times in UTC."
             )
 
     def warn_of_overlap(self) -> None:

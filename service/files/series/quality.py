@@ -216,7 +216,7 @@ class QualityCodes(dict[str, bool]):
 
     def _pass_over(self, code: int | str) -> bool:
         if code != 0 and not _FRACTION.fullmatch(str(code)):  # 0 is no error, and a fraction is a measurement
-            self._say_once(code, "is passed over. If it marks a failed reading,")
+            self._say_once(code, "is ignored. If it marks a failed reading,")
         return True
 
     def _say_once(self, code: int | str, verdict: str) -> None:

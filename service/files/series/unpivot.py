@@ -47,7 +47,7 @@ def unpivot_quantities(table: Table, warn: Warn) -> Table:
     timing = time_columns(kept)
     for column in kept:
         if column.unit and find_unit(column.unit) and column not in timing:
-            warn(f'The column "{column.heading}" names no quantity, and is passed over.')
+            warn(f'The column "{column.heading}" names no quantity, and is ignored.')
     owners = {column: heading.owner for column in kept if (heading := quality_heading(column))}
 
     def split(number: int, cells: list[str]) -> Iterator[list[str]]:

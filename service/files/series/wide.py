@@ -49,7 +49,7 @@ class WideTable(Generic[S]):
             beside = (cells[column.index + 1] for cells in table.preview[:1] if column.index + 1 in next_columns)
             table.unheeded.note_values(column, series.unit, headings, [*table.titles.over(column.index), *beside])
         for column in header.stray_qualities:
-            reason = 'it may give a quality. If it does, head it "Quality", or like "PT101 Quality".'
+            reason = 'it may hold quality codes. If it does, head it "Quality", or like "PT101 Quality".'
             table.unheeded.note_other_column(column, reason)
         timings = header.timings(table)
         time_columns = {column for timing in timings.values() for column in timing}

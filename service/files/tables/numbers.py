@@ -89,7 +89,7 @@ class Numbers:
         # Where the decimal mark is a comma, spreadsheets delimit with semicolons.
         if table.delimiter == "," or (table.delimiter != ";" and "." in text):
             return DecimalMark.POINT
-        problem = f'"{text}" could mean two things: its mark may be a decimal mark or group thousands'
+        problem = f'"{text}" could mean two things: its mark may be a decimal mark, or may separate thousands'
         raise InputError(problem, cure="Say which is the decimal mark, with --decimal point or --decimal comma.")
 
 

@@ -33,8 +33,8 @@ class PartialDates:
             return f"{cells[self._year_column.index].strip(' 年')}年{month}月{match[2]}日"
         first, names_month = self._in_title
         if first is None or not (month or names_month):
-            cure = "Write whole dates, or put a title such as 2026年6月 above the table."
-            raise InputError(f'the date "{cell.strip()}" is not whole', cure=cure)
+            cure = "Write complete dates, or put a title such as 2026年6月 above the table."
+            raise InputError(f'the date "{cell.strip()}" is incomplete', cure=cure)
         day = int(match[2])
         if month:
             has_turned = names_month and date(first.year, int(month), 1) < first - _HALF_YEAR

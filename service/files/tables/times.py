@@ -163,7 +163,7 @@ class Times:
             is_clock = _HOURS_AND_MINUTES.fullmatch(cell.strip()) and not _HOURS_AND_MINUTES.search(cells[self._last])
             is_next = column.index == self._last + 1
             if (is_next and is_clock) or _SHIFTS_TIMES.fullmatch(column.key) or folded(cell) in _HALF_DAYS:
-                reason = "it may be a part of the times. If it is, write each time whole in one column."
+                reason = "it may be a part of the times. If it is, write each date and time together in one column."
                 self._table.unheeded.note_other_column(column, reason)
 
     def _past_the_hour(self, cells: list[str]) -> float:

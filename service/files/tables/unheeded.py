@@ -34,7 +34,11 @@ class Unheeded:
             self._check_units([text], self._assumed_units)
             self._check_zones([text], self._zones)
         for word in wording.qualifiers_in_title(text) if is_of_table else ():
-            self._say(word, f'A title says "{word}", but the values are read as plain readings. Check that they are.')
+            self._say(
+                word,
+                f'A title says "{word}", but the values are read as plain readings. Check that the table holds plain '
+                "readings.",
+            )
 
     def note_values(self, column: Column, unit: Unit, headings: Iterable[str], asides: Iterable[str]) -> None:
         """`asides` are looser texts about the column than its `headings`, such as a description."""
@@ -68,7 +72,7 @@ class Unheeded:
             self._say_of_zone(word, zone)
 
     def note_other_column(self, column: Column, reason: str) -> None:
-        self._say(column.heading, f'The column "{column.heading}" is passed over, though {reason}')
+        self._say(column.heading, f'The column "{column.heading}" is ignored, though {reason}')
 
     def _check_units(self, titles: Iterable[str], assumed: dict[Unit, str]) -> None:
         for title in titles:

@@ -63,7 +63,9 @@ def _damage_reported() -> Iterator[None]:
     try:
         yield
     except Exception:  # openpyxl passes on whatever its zip, XML and type checks raise
-        raise InputError("this is not a sound .xlsx workbook", cure="Save it again, as .xlsx or CSV.") from None
+        raise InputError(
+            "this .xlsx workbook is damaged, or is not a workbook", cure="Save it again, as .xlsx or CSV."
+        ) from None
 
 
 def _load(data: bytes) -> "Workbook":

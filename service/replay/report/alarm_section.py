@@ -78,5 +78,7 @@ def _listing(words: Words, episodes: Sequence[Episode], record_end: float) -> It
     rows = map(row, sorted(_of_each_kind(gravest), key=start_of))
     yield table(words.say("Alarms that would have risen"), headers, rows)
     if len(episodes) > _MOST_LISTED:
-        note = words.say("These {count} are the longest of each kind. --json lists them all.", count=_MOST_LISTED)
+        note = words.say(
+            "The table shows only {count} alarms: the longest of each kind. --json lists them all.", count=_MOST_LISTED
+        )
         yield tag("p.note", note)

@@ -35,7 +35,12 @@ def data_section(words: Words, record: ReportRecord) -> Markup:
         end=words.moment(record.end),
         zone=record.config.timezone,
     )
-    notes = [words.say("A gap is over 15 minutes, and over three of the tag's usual intervals, with no good sample.")]
+    notes = [
+        words.say(
+            "A gap is a time with no good sample that lasts over 15 minutes, and over three of the tag's usual "
+            "intervals."
+        )
+    ]
     if len(shown) < len(sampled):
         notes += [" ", words.say("Of {count} tags, those with the least coverage are shown.", count=len(sampled))]
     if absent:

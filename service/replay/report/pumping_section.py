@@ -14,7 +14,9 @@ _FEWEST_HOURS = 72  # of a record, for a saving that does not rest mostly on the
 def pumping_headline(words: Words, comparison: Comparison | None) -> Markup:
     heading = tag("h3", words.say("Pumping"))
     if comparison is None:
-        text = words.say("The record shows no pumping with every level and every pump's state known.")
+        text = words.say(
+            "The record has no time of pumping at which every tank's level and every pump's state were known."
+        )
         return tag("section", heading, tag("p", text))
     span = words.say("in {span}", span=words.duration(comparison["hours"] * HOUR))
     recorded, planned = comparison["recorded"]["cost"], comparison["planned"]["cost"]
@@ -24,7 +26,7 @@ def pumping_headline(words: Words, comparison: Comparison | None) -> Markup:
         key_figure(words.say("Saving"), percent(comparison["share_saved"], 1), significant(recorded - planned)),
     ]
     is_short = comparison["hours"] < _FEWEST_HOURS
-    caution = words.say("This record is short, and the plan was still learning. Give it a week or more.")
+    caution = words.say("This record is short, so the plan was still learning. Replay a week or more.")
     return tag("section", heading, tag("div.figures", figures), tag("p.note", caution) if is_short else None)
 
 
@@ -32,11 +34,14 @@ def pumping_section(words: Words, comparison: Comparison | None) -> Markup | Non
     if comparison is None:
         return None
     method = words.say(
-        "The plan was run beside the record, on the network file as the meters corrected it, under the demand that "
-        "the record shows. It knew only the forecast of each moment. Water that it leaves in store, more or less than "
-        "the record, is valued at what a cubic metre cost in the record. Costs are in the tariff's currency."
+        "The plan was simulated under the demand that the record shows, on the network file as corrected by the "
+        "meters. At each moment it knew only the forecast. If it leaves more or less water in the tanks than the "
+        "record does, the difference is valued at the record's cost per cubic metre. Costs are in the tariff's "
+        "currency."
     )
-    unmetered = words.say("The record has no power, so both costs rest on the network file's efficiencies.")
+    unmetered = words.say(
+        "The record has no power readings, so both costs are worked out from the network file's efficiencies."
+    )
     return tag(
         "section",
         tag("h2", words.say("Pumping")),
@@ -47,8 +52,9 @@ def pumping_section(words: Words, comparison: Comparison | None) -> Markup | Non
         tag(
             "p.note",
             words.say(
-                "The curve's figure is for the same levels, demand and speeds. The excess comes from wear, or from "
-                "mains that are rougher than the file has them. Pumps that only ever ran together cannot be told apart."
+                "The curve's figure is for the same levels, demand and speeds. Any excess comes from wear, or from "
+                "mains that are rougher than the network file says. Pumps that only ever ran together cannot be "
+                "told apart."
             ),
         ),
     )
@@ -59,7 +65,7 @@ def _bills(words: Words, comparison: Comparison) -> Markup:
     amounts = {
         "energy_kwh": words.say("Energy (kWh)"),
         "energy_cost": words.say("Cost of that energy"),
-        "peak_kw": words.say("Highest half hour (kW)"),
+        "peak_kw": words.say("Peak power over a half hour (kW)"),
         "demand_cost": words.say("Demand charge for this time"),
         "stored_water_cost": words.say("Allowance for the water left in store"),
         "cost": words.say("Cost in all"),

@@ -122,7 +122,8 @@ def _prediction_note(words: Words, zone: ReportedZone) -> Content:
     if (error := zone.summary["prediction_error_m"]) is None:
         return None
     sentence = words.say(
-        "From the flow alone, Farpoint predicted each end pressure with a mean error of {error}.",
+        "Farpoint predicted each end pressure one sample ahead, from the flow, the outlet pressure and the earlier "
+        "samples. The mean error was {error}.",
         error=pressure(error, zone.pressure_unit, 1),
     )
     return tag("p", sentence)

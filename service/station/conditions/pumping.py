@@ -15,7 +15,7 @@ from service.events import Parameters
 _SYMPTOMS = {
     LevelFault.SILENT: "gives no reading",
     LevelFault.FROZEN: "has stayed at one reading while the flows have moved the level",
-    LevelFault.JUMPING: "has jumped faster than water can move",
+    LevelFault.JUMPING: "has jumped faster than the tank can fill or empty",
 }
 
 

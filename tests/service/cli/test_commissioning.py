@@ -127,7 +127,7 @@ active_alarms = "alarms"
 """)
     report = farpoint("check", path).stdout
     assert re.search(r"ok +tag flow: 3[56]\d", report)
-    assert "tag far: It is pushed, and no pusher's token covers it" in report
+    assert "tag far: Its samples are pushed, but no pusher's token may post them" in report
     with served(load_config(path)) as api:
         api.wait_for("/tags", lambda tags: tags[0]["value"])
         api.wait_for("/status", lambda status: status["last_cycle_at"] and plc.written("Counts"))

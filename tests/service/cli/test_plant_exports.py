@@ -45,7 +45,7 @@ def test_calibrate_finds_the_roughness_by_the_stations_tags(tmp_path, farpoint, 
     options = "--station", "station.toml", "--group-by", "all", "--out", "out.inp"
     result = farpoint("calibrate", "network.inp", *exports, *options)
     assert read_network(tmp_path / "out.inp").roughness[:3] == pytest.approx([120] * 3, rel=0.01)
-    assert "passed over: WTP.AT1" in result.stderr
+    assert "ignored: WTP.AT1" in result.stderr
 
 
 def test_quality_reads_a_calibration_file_of_each_quantity(tmp_path, farpoint):

@@ -121,7 +121,9 @@ def test_the_water_saved_says_whether_its_leakage_is_assumed_or_measured(visit, 
     share, low, high = map(int, re.findall(r"(\d+)%", measured.locator("dd").first.inner_text()))
     assert low < share < high
     assert low < 100 * true_share < high
-    expect(page.locator("[data-leakage=valley]")).to_contain_text("15% of the flow leaks. Measuring it takes ten")
+    expect(page.locator("[data-leakage=valley]")).to_contain_text(
+        "15% of the flow leaks. Measuring the leakage takes ten"
+    )
     assert_whole(page)
 
 
@@ -295,7 +297,9 @@ def test_the_demos_buttons_and_an_alarms_life(operator, api):
         expect(page.locator("[data-zone=valley] .stale")).to_be_visible()
         expect(page.get_by_role("group", name="Marked on the trends")).to_contain_text("▲ There is no link to the PLC")
         go_to(page, "leaks")
-        expect(page.locator(".panel")).to_contain_text(re.compile("new leak would not be seen|search is paused"))
+        expect(page.locator(".panel")).to_contain_text(
+            re.compile("new leak would not be seen|search for leaks is paused")
+        )
         go_to(page, "overview")
     finally:
         set_mishap(api, "stopped-plc", False)

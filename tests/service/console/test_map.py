@@ -205,7 +205,7 @@ def test_a_station_with_no_zone_has_every_page_in_its_sensors_units(visit, tmp_p
     with served(config) as station:
         station.wait_for("/leaks", lambda body: True)
         page = visit(station.url)
-        expect(page.locator("main")).to_contain_text("controls no zone")
+        expect(page.locator("main")).to_contain_text("does not control the pressure of any zone")
         expect(page.locator("#summary")).to_contain_text(re.compile(r"Lowest 0\.\d{3} MPa"))
         for name in ("network", "leaks", "calibration", "quality", "alarms", "log"):
             go_to(page, name)

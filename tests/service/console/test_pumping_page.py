@@ -43,17 +43,17 @@ def api(plc, tmp_path_factory):
 def test_the_page_shows_the_plan_and_an_operator_can_take_charge_of_the_pumps(visit, api, plc):
     page = visit(api.url)  # With no zone, the console opens on this page.
     east, west = (page.get_by_role("row").filter(has=page.locator(f"[data-pump={name}]")) for name in ("east", "west"))
-    expect(east).to_contain_text("The PLC's own triggers are in charge. Auto would")
+    expect(east).to_contain_text("The PLC's own level triggers control this pump. Auto would")
     for title, legend in (("Price of a kWh", "Price"), ("Level of tower (m)", "Measured.*Planned.*Reserve.*Maximum")):
         expect(page.locator(".figure", has_text=title).locator(".chart-legend")).to_contain_text(re.compile(legend))
-    expect(page.locator("main")).to_contain_text("The saving is counted from the same energy")
+    expect(page.locator("main")).to_contain_text("The saving compares the cost with buying the same energy")
     assert_whole(page)
     assert controls_that_tab_misses(page) == []
 
     sign_in(page, TOKENS[Role.OPERATOR])
     press(page, "Auto")
     confirm(page)
-    expect(west).to_contain_text(re.compile("The plan|It has not yet"))
+    expect(west).to_contain_text(re.compile("plan (runs|does not need) it now|It has not yet"))
     press(east, "Take out of service")
     confirm(page)
     expect(east).to_contain_text("An operator has taken it out of service.")

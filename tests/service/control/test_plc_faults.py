@@ -114,7 +114,7 @@ def test_ids_by_index_stop_when_it_means_another_namespace_even_after_a_restart(
         wait_until(lambda: station.snapshot.link.connected)
         assert_silent(station, plc, "Setpoint")
     assert "--accept-nodes" in farpoint("check", "station.toml", status=1).stdout
-    assert "Accepted" in farpoint("check", "station.toml", "--accept-nodes").stdout
+    assert "changed node ids are accepted" in farpoint("check", "station.toml", "--accept-nodes").stdout
     farpoint("check", "station.toml")
 
 

@@ -176,7 +176,7 @@ def test_a_historians_other_tags_and_bad_values_are_left_out(tmp_path):
     warnings = []
     readings = read_readings(sorted(tmp_path.iterdir()), Network.parse(TOWN), warn=warnings.append)
     assert readings == [Reading(0, "outlet", Quantity.PRESSURE, 50), Reading(3600, "far", Quantity.PRESSURE, 30)]
-    assert ["passed over: PT999" in each for each in warnings] == [True]
+    assert ["ignored: PT999" in each for each in warnings] == [True]
 
 
 def test_a_links_status_is_a_reading_and_a_nodes_is_a_quality(read):

@@ -66,7 +66,7 @@ def test_check_warns_where_a_server_shows_no_path(plc, tmp_path, monkeypatch):
     compile_program(plc, "East")
     quirks.refuse(monkeypatch, ua.ObjectIds.BrowseRequest_Encoding_DefaultBinary, ua.StatusCodes.BadUserAccessDenied)
     report = check(tmp_path, plc.endpoint, setpoint=SETPOINT)
-    assert "warning tag setpoint: The server does not show where" in report
+    assert "warning tag setpoint: The server does not show which folder" in report
     assert "failed" not in report
 
 
@@ -84,4 +84,4 @@ def test_identities_of_the_first_release_carry_over_and_then_gain_their_paths(pl
         await_event(station, "tag_fault", 'is now "Station/Coast/Loop/Setpoint"')
         assert_silent(station, plc, "Heartbeat")
     assert not plc.written(11)
-    assert "Accepted" in farpoint("check", "station.toml", "--accept-nodes").stdout
+    assert "changed node ids are accepted" in farpoint("check", "station.toml", "--accept-nodes").stdout

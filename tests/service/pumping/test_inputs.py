@@ -66,7 +66,7 @@ MORE_PUMPS = "".join(f'pumps.p{number} = {{ command = "command_east" }}\n' for n
         ('inflow = "inflow"\n', "", "without the inflow"),
         ('tanks."tower"', 'tanks."towr"', 'Did you mean "tower"'),
         ('"command_west", av', '"command_east", av', "would be written twice"),
-        ('cycle = "300 s"', 'cycle = "1 h"', "too long to guard the tanks"),
+        ('cycle = "300 s"', 'cycle = "1 h"', "too long to keep the tanks within their limits"),
         ('level_tower = { unit = "m" }', 'level_tower = { unit = "m", pushed = true }', "need a tag on the PLC"),
         ('power = { unit = "kW" }', 'power = { unit = "m" }', "this needs a power"),
         ("command_east = {  }", 'command_east = { maximum = "0.5" }', "does not cover the commands"),

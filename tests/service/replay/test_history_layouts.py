@@ -80,7 +80,7 @@ def test_codes_that_could_mean_either_need_the_option(read, codes):
 
 
 @pytest.mark.parametrize(
-    ("heading", "codes", "warning"), [("quality", [0, 0], "0 is taken as good"), ("status", [0, 4], "passed over")]
+    ("heading", "codes", "warning"), [("quality", [0, 0], "0 is taken as good"), ("status", [0, 4], "is ignored")]
 )
 def test_what_is_assumed_of_a_code_is_said(read, warnings, heading, codes, warning):
     assert [samples for _, samples in read(with_codes(heading, codes))] == [{"a": 1}] * 2
@@ -193,7 +193,7 @@ def test_a_long_table_runs_evenly_through_the_repeated_hour(read, order, step):
 def test_the_repeated_hour_of_a_shuffled_table_is_left_out(read, warnings):
     lines = [f"a,2026-10-25 {hour}:00,1\n" for hour in (5, 2, 1, 7, 4, 2, 8, 0)]
     assert len(read("tag,time,value\n" + "".join(lines), "Europe/Rome")) == 6
-    assert "2 samples are passed over" in warnings[0]
+    assert "2 samples are ignored" in warnings[0]
 
 
 def test_two_loggers_with_one_heading_are_told_apart_by_their_files(read, warnings):
@@ -247,7 +247,7 @@ def test_a_report_takes_its_date_from_the_title_and_passes_midnight(read, title,
     ("text", "message"),
     [
         ("time,a\n1:00,1\n2:00,1\n", 'row 2: the time "1:00" has no date.*--start'),
-        ("月日,時刻,a\n6/15,1:00,1\n", 'the date "6/15" is not whole'),
+        ("月日,時刻,a\n6/15,1:00,1\n", 'the date "6/15" is incomplete'),
         ("時刻,a\n1,1\n", 'the time "1" has no date'),
         ("2026-06-15\n2026-06-18\ntime,a\n1:00,1\n", "several days"),
         ("time,a\n2026-06-15,1\nTuesday,2\n", 'row 3: "Tuesday" is not a date'),

@@ -55,7 +55,7 @@ function ask({ title, content, confirm, act }) {
       await act(valuesOf(event.target));
       dialog.close(DONE);
     } catch (error) {
-      show(problem, notice("high", failureWords(error, t("No answer. Check whether it took effect."))));
+      show(problem, notice("high", failureWords(error, t("Farpoint did not answer. Check whether the change took effect."))));
     }
     isActing = false;
     submit.removeAttribute("aria-disabled");
@@ -104,6 +104,6 @@ export async function change({ title, content, act }) {
   }
   await ask({ title, content, confirm: t("Confirm"), act: actAndNote });
   if (isSaved) return;
-  const warning = h("p", t("It is in force, but the disk has failed: a restart would undo it."));
+  const warning = h("p", t("The change is in force, but the disk has failed: a restart would undo it."));
   await ask({ title: t("Not saved"), content: warning, confirm: t("Confirm"), act: () => {} });
 }

@@ -3,7 +3,7 @@
 import { language, t } from "./language.js";
 
 export const UNKNOWN = "–";
-export const MINUTE = 60; // s
+const MINUTE = 60; // s
 export const HOUR = 3600; // s
 export const DAY = 86400; // s
 

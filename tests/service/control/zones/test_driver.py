@@ -122,7 +122,11 @@ def test_saved_state_is_for_the_same_tags_and_end_point_alone(tmp_path):
         ),
         ('flow = "flow"', 'flow = "flow"\nfed_from = "lime"', 'zones.line.fed_from: there is no zone "lime"'),
         ('flow = "flow"', 'flow = "flow"\nfed_from = "line"', "would feed itself: line from line"),
-        ('max_fall = "2 m/min"', 'max_fall = "2 m/min"\npumps = { count = 2, curve = [] }', "under three flows"),
+        (
+            'max_fall = "2 m/min"',
+            'max_fall = "2 m/min"\npumps = { count = 2, curve = [] }',
+            "fewer than three different flows",
+        ),
     ],
 )
 def test_a_zone_that_cannot_work_is_refused_with_its_line(tmp_path, old, new, message):

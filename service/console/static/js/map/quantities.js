@@ -12,7 +12,7 @@ export const DEVIATIONS_FOR_95 = 1.96;
 const PLAIN_UNIT = { factor: 1 };
 
 /** In m/s, or null for a pump. */
-export function velocityOf(network, values, link) {
+function velocityOf(network, values, link) {
   const diameter = network.layout.diameter_m[link];
   const rate = values.flow_m3_s[link];
   return diameter && isKnown(rate) ? Math.abs(rate) / ((Math.PI * diameter ** 2) / 4) : null;
@@ -53,7 +53,7 @@ export function quantitiesOf(state, network, values) {
     },
     doubt: values.pressure_deviation_m && {
       label: t("Doubt"),
-      title: t("Doubt in the pressure, 95%"),
+      title: t("Pressure uncertainty, 95%"),
       type: "node",
       valueOf: (node) =>
         isKnown(values.pressure_deviation_m[node]) ? DEVIATIONS_FOR_95 * values.pressure_deviation_m[node] : null,

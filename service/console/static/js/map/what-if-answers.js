@@ -8,9 +8,9 @@ import { button, facts, notice, table } from "../widgets.js";
 const MOST_CUSTOMERS = 4;
 const SAME_SETPOINT = 0.1; // m
 const WARNINGS = {
-  unbalanced: t("The solver did not converge at every step, so this may be wrong."),
-  draw_fails: t("At some hours, this much cannot be drawn."),
-  negative_pressure: t("A pressure under zero means that the demand cannot be met, so the others are shown too low."),
+  unbalanced: t("The solver failed to converge at some steps, so this answer may be wrong."),
+  draw_fails: t("At some hours, the network cannot supply this flow."),
+  negative_pressure: t("Some pressures are under zero, so the demand cannot be met, and the other pressures shown are too low."),
 };
 
 function zoneNeed(need, zones) {
@@ -36,7 +36,7 @@ function shortWords({ short, short_count: count }) {
   if (anyway === count)
     return h(
       "p",
-      t("No more customer nodes would be short of pressure than the {count} that would be anyway.", { count }),
+      t("The change would leave no more customer nodes short of pressure. {count} would be short anyway.", { count }),
     );
   return notice(
     "medium",

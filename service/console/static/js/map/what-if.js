@@ -42,7 +42,7 @@ class Question {
   }
 
   shown(worded) {
-    if (this.state?.isWaiting) return h("p.note", t("It is still being worked out."));
+    if (this.state?.isWaiting) return h("p.note", t("The result is still being worked out."));
     if (this.state?.failure) return notice("high", this.state.failure);
     return this.state && worded(this.state.answer);
   }

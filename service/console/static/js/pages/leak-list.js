@@ -73,7 +73,7 @@ function leakFacts(leak, explorer) {
   return [
     isValve(leak) &&
       h("p", leak.kind === "shut_valve" ? t("The network file has it open.") : t("The network file has it shut.")),
-    leak.area.only_district && isOpen(leak) && h("p", t("The sensors can name only the district.")),
+    leak.area.only_district && isOpen(leak) && h("p", t("The sensors cannot locate it more closely than the district.")),
     facts([
       [t("Flow"), leak.flow_m3_s !== null && [h("b", flow(leak.flow_m3_s)), interval]],
       [t("Water lost"), leak.lost_m3 !== null && volume(leak.lost_m3)],

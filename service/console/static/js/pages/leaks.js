@@ -40,7 +40,7 @@ const GLOWS = { area: "#ffdf9e", likelier: "#f7a64a", closed: "#d5d9dd" };
 function coverWords({ balance_only: balanceOnly, unwatched }) {
   return [
     balanceOnly.length > 0 &&
-      h("p", t("In {districts}, only the flow meters are watching.", { districts: listOf(balanceOnly) })),
+      h("p", t("In {districts}, the flow meters would show a leak, but no logger could locate it.", { districts: listOf(balanceOnly) })),
     unwatched.length > 0 &&
       notice("medium", t("A new leak in {districts} would not be seen.", { districts: listOf(unwatched) })),
   ];
@@ -65,7 +65,7 @@ function detectorWords(report, changes, sensors) {
   const tags = listOf(report.missing_tags);
   if (report.state === "paused")
     return [
-      notice("medium", t("The search is paused: there is no recent sample of {tags}.", { tags })),
+      notice("medium", t("The search for leaks is paused: there is no recent sample of {tags}.", { tags })),
       coverWords(report),
     ];
   if (sensors.every(({ kind, isSilent }) => isSilent || kind === "chlorine"))
@@ -74,7 +74,7 @@ function detectorWords(report, changes, sensors) {
   return [
     isClear && h("p", h("b", t("No leak shows in the readings."))),
     report.missing_tags.length > 0 &&
-      h("p", t("There is no recent sample of {tags}, so the sensors that feel it are left out.", { tags })),
+      h("p", t("There is no recent sample of {tags}, so the sensors whose readings depend on it are left out.", { tags })),
     coverWords(report),
     watched < FULL_RECORD &&
       h("p.note", t("With {span} of readings so far, only large bursts can be detected.", { span: duration(watched) })),

@@ -29,8 +29,8 @@ const MODE_REASONS = {
   no_link: t("The PLC is not connected. It runs on its own setpoint."),
   not_granted: t("The PLC does not grant remote control."),
   plc_stalled: t("The PLC's heartbeat has stopped."),
-  input_failed: t("The inputs cannot be trusted, so the fallback is held."),
-  recovering: t("Its inputs have only just come back."),
+  input_failed: t("The inputs cannot be trusted, so the zone holds its fallback pressure."),
+  recovering: t("The zone's inputs have only just come back."),
 };
 const GUARD_REASONS = {
   awaiting_answer: t("The end pressure has not yet been seen to follow the valve."),
@@ -39,11 +39,11 @@ const GUARD_REASONS = {
   not_shown: t("The latest end pressure does not justify a larger change."),
   zero_unchecked: t("The head loss has fallen, and the sensor's zero must first be checked at low flow."),
   mains_filling: t("The mains are not yet full."),
-  step_test: t("It is testing whether the end pressure follows the valve."),
+  step_test: t("Farpoint is testing whether the end pressure follows the valve."),
 };
 const HELD_INSTEAD = {
   manual: t("Manual mode holds its own setpoint instead."),
-  fallback: t("The fallback is held instead."),
+  fallback: t("The zone holds its fallback pressure instead."),
 };
 
 function setpointSum(zone) {
@@ -208,7 +208,7 @@ export function overviewPage(state) {
   function update(isForced) {
     const { zones } = state;
     if (!zones.length)
-      return show(cards, h("p.card", t("This station controls no zone: it only watches the network.")));
+      return show(cards, h("p.card", t("This station does not control the pressure of any zone.")));
     const chosen = zones.find(({ name }) => name === chosenName) ?? zones[0];
     const options = zones.map(({ name }) => [name, name]);
     showCards();

@@ -13,7 +13,7 @@ const MODES = [
 ];
 const MEANINGS = {
   auto: t("Farpoint will start and stop the pumps by its plan."),
-  shadow: t("Farpoint will stop writing, and the PLC's own triggers will run the pumps."),
+  shadow: t("Farpoint will stop writing, and the PLC's own level triggers will run the pumps."),
 };
 
 function setMode(mode) {
@@ -49,7 +49,7 @@ export function pumpingActions(pumping) {
 }
 
 export function serviceButton({ name, is_in_service: isInService }) {
-  const warning = t("Farpoint will stop it and plan without it. This is no isolation: the PLC can still start it.");
+  const warning = t("Farpoint will stop the pump and plan without it. This does not isolate the pump: the PLC can still start it.");
   const toggle = () =>
     change({
       title: isInService
@@ -63,7 +63,7 @@ export function serviceButton({ name, is_in_service: isInService }) {
 
 export function resetButton() {
   const meaning = t(
-    "Farpoint will forget the demand and the pumps' wear, and believe each level as it now reads. Do this after a level transmitter has been recalibrated.",
+    "Farpoint will forget the demand and the pumps' wear, and take each tank's present level reading as correct. Do this after a level transmitter has been recalibrated.",
   );
   const reset = () =>
     change({

@@ -11,27 +11,27 @@ import { pumpingCharts } from "./pumping-charts.js";
 const CHARTS_EVERY = 15000; // ms
 const DEMO_CHARTS_EVERY = 4000; // ms
 const MODE_REASONS = {
-  no_link: t("The PLC is not connected. Its own triggers run the pumps."),
+  no_link: t("The PLC is not connected. Its own level triggers run the pumps."),
   not_granted: t("The PLC does not grant remote control."),
   plc_stalled: t("The PLC's heartbeat has stopped."),
-  input_failed: t("The pumps cannot be planned yet, so the PLC's own triggers run them."),
+  input_failed: t("Farpoint has no pumping plan yet, so the PLC's own level triggers run the pumps."),
 };
 const REASONS = {
-  plan: (pump) => (pump.command ? t("The plan of least cost runs it now.") : t("The plan does not need it now.")),
-  tank_low: () => t("The guard runs it, because a tank has reached its reserve."),
+  plan: (pump) => (pump.command ? t("The least-cost plan runs it now.") : t("The plan does not need it now.")),
+  tank_low: () => t("It runs regardless of the plan, because a tank has fallen to its reserve."),
   fire: () => t("It fills the tanks for a fire."),
-  tank_full: () => t("The guard stops it, because a tank is at its maximum."),
+  tank_full: () => t("It is stopped regardless of the plan, because a tank is at its maximum."),
   unavailable: (pump) =>
     pump.is_in_service ? t("The PLC reports it as unavailable.") : t("An operator has taken it out of service."),
   minimum_run: () => t("It has not yet run for its minimum time."),
   minimum_rest: () => t("It has not yet rested for its minimum time."),
-  maximum_starts: () => t("It has used all its starts for 24 hours."),
+  maximum_starts: () => t("It has made as many starts as are allowed in 24 hours."),
   maximum_running: () => t("No more pumps may run at once."),
 };
 const NEEDS = {
   none: null,
   fire: t("It is being filled for a fire."),
-  low: t("It is being refilled from its reserve."),
+  low: t("It fell to its reserve, and is being refilled."),
 };
 
 const level = (metres) => withUnit(number(metres, 2), "m");
@@ -46,7 +46,7 @@ function why(pump, pumping) {
   const reason = pump.reason && REASONS[pump.reason](pump);
   if (pumping.mode !== "auto") {
     const inAuto = pump.command ? t("Auto would run it.") : t("Auto would stop it.");
-    return [t("The PLC's own triggers are in charge."), isKnown(pump.command) && [" ", inAuto]];
+    return [t("The PLC's own level triggers control this pump."), isKnown(pump.command) && [" ", inAuto]];
   }
   const time = moment(pump.next_change_at);
   const next = pump.command ? t("It is planned to stop at {time}.", { time }) : t("It is planned to start at {time}.", { time });
@@ -94,7 +94,7 @@ function figures({ tanks, power_kw: power, price, spending }) {
     bigFigure({
       label: t("Saved in {span}", span),
       value: figure(spending.saved, 3),
-      note: spending.baseline_cost > 0 ? percent(spending.saved / spending.baseline_cost) : t("After one whole day"),
+      note: spending.baseline_cost > 0 ? percent(spending.saved / spending.baseline_cost) : t("Shown after one whole day"),
     }),
   );
 }
@@ -109,7 +109,7 @@ function notices(pumping) {
 
 function stateCard(pumping) {
   const basis = t(
-    "The saving is counted from the same energy, bought hour by hour as the town drew its water. It leaves out the pumps' efficiency and any demand charge.",
+    "The saving compares the cost with buying the same energy hour by hour, as the town drew its water. It leaves out the pumps' efficiency and any demand charge.",
   );
   return [
     h(

@@ -14,9 +14,9 @@ const boundWords = (values) => ({
   margin: t("That is the least dose that works, with a margin."),
   fit_error: t("That allows for the model's error, and for faster decay at a lower dose."),
   minimum_dose: t("That is the least dose allowed at the works."),
-  upper_limit: t("More would take a customer over an upper limit."),
+  upper_limit: t("A higher dose would take a customer over an upper limit."),
   step: t("That is one step towards {target}. Measure for a few days before the next.", values),
-  unchecked: t("No cut is advised until chlorine readings have checked the model."),
+  unchecked: t("No lower dose is advised until chlorine readings have checked the model."),
 });
 
 const rangeText = (low, high) => [...new Set([number(low, 2), number(high, 2)])].join(" – ");
@@ -68,7 +68,7 @@ export function doseWhatIf(worded) {
   async function onsubmit(event) {
     event.preventDefault();
     const { dose, temperature } = valuesOf(event.target);
-    show(answer, h("p.note", t("It is still being worked out.")));
+    show(answer, h("p.note", t("The result is still being worked out.")));
     try {
       const question = { dose_mg_l: optionalNumber(dose), temperature_c: optionalNumber(temperature) };
       show(answer, worded(await send("POST", "quality/what-if", question)));

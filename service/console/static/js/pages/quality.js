@@ -61,7 +61,7 @@ function analyserTrouble({ node, code, amount_mg_l: amount, reason }) {
 function accuracy({ chlorine: decay, tthm: formation }) {
   const checks = [
     [t("All analysers"), decay.accuracy],
-    [t("Each left out of the fit"), decay.leave_one_site_out],
+    [t("Each analyser, when left out of the fit"), decay.leave_one_site_out],
   ].filter(([, errors]) => errors);
   const checkRow = ([label, errors]) => [
     h("span.name", label),
@@ -149,9 +149,9 @@ export function qualityPage(state) {
         worstCustomers(quality.now),
         worstCustomers(quality.next_24_h, AHEAD),
       ),
-      !quality.now && h("p", t("Chlorine and TTHM are unknown, since no source's chlorine is known.")),
+      !quality.now && h("p", t("Chlorine and TTHM are unknown, since the chlorine at the sources is not known.")),
       !state.status.link.connected &&
-        notice("medium", t("The PLC is not connected, so these figures rest on its last readings.")),
+        notice("medium", t("The PLC is not connected, so these figures come from its last readings.")),
       quality.warming_up && notice("low", t("Warming up: these figures still depend on assumed starting values.")),
       freshness(quality),
     );

@@ -6,11 +6,11 @@ import { t } from "../language.js";
 import { facts } from "../widgets.js";
 
 const NOT_KNOWN = {
-  too_few_nights: t("Measuring it takes ten nights."),
+  too_few_nights: t("Measuring the leakage takes ten nights."),
   pressure_not_varied: t(
-    "Measuring it takes nights at different pressures, such as some in shadow mode and some in auto.",
+    "Measuring the leakage takes nights at different pressures, such as some in shadow mode and some in auto.",
   ),
-  too_uncertain: t("The night flow varies too much to measure it yet."),
+  too_uncertain: t("The night flow varies too much for the leakage to be measured yet."),
 };
 
 /** In m³ a day, to two figures, but no finer than a tenth. */
@@ -51,13 +51,13 @@ function measuredFacts(measured) {
 }
 
 function leakageOf({ leakage, assumed_leakage_share: assumed }) {
-  if (!leakage) return h("p", t("It is shown after the first control cycle."));
+  if (!leakage) return h("p", t("The leakage is shown after the first control cycle."));
   if (!leakage.measured) {
-    const assumption = t("The water saved assumes that {share} of the flow leaks.", { share: percent(assumed) });
+    const assumption = t("The estimate of water saved assumes that {share} of the flow leaks.", { share: percent(assumed) });
     return h("p", assumption, " ", NOT_KNOWN[leakage.not_known]);
   }
   const basis = t(
-    "Measured from {nights} nights, with 95% intervals. The water saved rests on this.",
+    "Measured from {nights} nights, with 95% intervals. The estimate of water saved uses these figures.",
     leakage.measured,
   );
   return [measuredFacts(leakage.measured), h("p.note", basis)];

@@ -20,7 +20,7 @@ function flowCheck(end, unit) {
     high: flow(end.highest_flow_m3_s, unit),
     span: duration(end.hours_seen * HOUR),
   });
-  const wanted = !end.has_seen_enough && t("It needs a whole day, with its night and its peak.");
+  const wanted = !end.has_seen_enough && t("Farpoint needs a whole day of readings, with its night and its peak.");
   return { mark: markOf(end.has_seen_enough), text: [seen, " ", wanted] };
 }
 
@@ -36,7 +36,7 @@ function delayCheck({ delay_s: delay, is_delay_measured: isMeasured }) {
   if (!delay) return { mark: "shown", text: t("Measured: its samples are on time.") };
   const span = { span: duration(delay) };
   return isMeasured
-    ? { mark: "shown", text: t("Measured: {span}, which is allowed for.", span) }
+    ? { mark: "shown", text: t("Measured: {span}. Control allows for this delay.", span) }
     : { mark: "note", text: t("Configured: {span}.", span) };
 }
 
