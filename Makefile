@@ -1,6 +1,7 @@
 PYTHON ?= python3
 ARCH ?= $(shell uname -m)
 BIN := .venv/bin
+BIOME := .ci/node_modules/.bin/biome
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
 .PHONY: demo test lint benchmark docs lock bundle test-release test-arm test-image test-upgrade test-clone
@@ -16,6 +17,8 @@ lint: .venv/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	@if command -v node >/dev/null && [ -x $(BIOME) ]; then $(BIOME) ci --error-on-warnings; \
+	else echo 'SKIPPED: Biome, which checks the JavaScript. It needs Node, and `npm install --prefix .ci`.'; fi
 
 benchmark: .venv/.development .venv-peers/.installed
 	FARPOINT_WNTR_PYTHON=$(CURDIR)/.venv-peers/bin/python $(BIN)/python -m benchmarks $(ARGS)

@@ -1,7 +1,7 @@
 // An independent OPC UA server for Farpoint's tests, before the same one-pipe zone as tests/peers/plc.py.
 // Takes its options as one JSON argument, prints a JSON line when ready and for each write, and ends with its input.
 // A number on its input becomes its ServiceLevel, and makes it one of a warm redundant set.
-const path = require("path");
+const path = require("node:path");
 const ua = require("node-opcua");
 
 const options = JSON.parse(process.argv[2]);
@@ -73,7 +73,11 @@ function addExtras(space, uri) {
   const clamping = { get: () => top, set: () => ua.StatusCodes.GoodClamped };
   add("Clamping", { dataType: "Float", minimumSamplingInterval: 100, value: clamping });
   options.valves.forEach((valve, place) => {
-    const componentOf = namespace.addObject({ organizedBy: folder, browseName: valve, nodeId: `i=${9010 + 2 * place}` });
+    const componentOf = namespace.addObject({
+      organizedBy: folder,
+      browseName: valve,
+      nodeId: `i=${9010 + 2 * place}`,
+    });
     const value = { dataType: "Float", value: 0.45 };
     add(valve, { componentOf, browseName: "Setpoint", nodeId: `i=${9011 + 2 * place}`, dataType: "Float", value });
   });

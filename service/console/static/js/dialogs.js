@@ -1,6 +1,6 @@
 // Every change goes through here: an operator's token first, and then a confirmation.
 
-import { Refusal, get, setToken } from "./api.js";
+import { get, Refusal, setToken } from "./api.js";
 import { h, show } from "./dom.js";
 import { t } from "./language.js";
 import { failureWords } from "./messages.js";
@@ -55,7 +55,10 @@ function ask({ title, content, confirm, act }) {
       await act(valuesOf(event.target));
       dialog.close(DONE);
     } catch (error) {
-      show(problem, notice("high", failureWords(error, t("Farpoint did not answer. Check whether the change took effect."))));
+      show(
+        problem,
+        notice("high", failureWords(error, t("Farpoint did not answer. Check whether the change took effect."))),
+      );
     }
     isActing = false;
     submit.removeAttribute("aria-disabled");

@@ -1,6 +1,6 @@
 // The frame: polls the station, says when it cannot, and hands the state to the page that is open.
 
-import { Refusal, Unanswered, hasRun, poll, setToken } from "./api.js";
+import { hasRun, poll, Refusal, setToken, Unanswered } from "./api.js";
 import { showMishaps } from "./demo.js";
 import { changed, session, signIn } from "./dialogs.js";
 import { h, show } from "./dom.js";

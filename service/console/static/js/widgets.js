@@ -51,7 +51,7 @@ export function table({ label, headers, rows, empty = t("None.") }) {
 
 /** Rows of `[label, value]`. One with no value is left out. */
 export function facts(rows) {
-  const shown = rows.filter((row) => row && row[1]);
+  const shown = rows.filter((row) => row?.[1]);
   return h(
     "dl.facts",
     shown.map(([label, value]) => [h("dt", label), h("dd", [value])]),

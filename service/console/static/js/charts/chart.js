@@ -4,7 +4,7 @@ import { COLOURS, FONT_FAMILY } from "../colours.js";
 import { h, show, watchSize } from "../dom.js";
 import { clock, day, isKnown, moment, number, station } from "../format.js";
 import { t } from "../language.js";
-import { MARK_STRIP, drawMarks, drawPeriods, markNear } from "./marks.js";
+import { drawMarks, drawPeriods, MARK_STRIP, markNear } from "./marks.js";
 
 const NO_POINTS = { show: false };
 const dots = (colour, size) => ({

@@ -2,8 +2,8 @@
 
 import { h, show } from "../dom.js";
 import {
-  HOUR,
   flowDecimals,
+  HOUR,
   inUnit,
   isKnown,
   pressureDecimals,

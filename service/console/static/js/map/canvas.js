@@ -5,7 +5,7 @@ import { h, watchSize } from "../dom.js";
 import { t } from "../language.js";
 import { button } from "../widgets.js";
 import { drawScene } from "./drawing.js";
-import { STEP_ZOOM, listenToGestures } from "./gestures.js";
+import { listenToGestures, STEP_ZOOM } from "./gestures.js";
 import { boundsOf } from "./network.js";
 import { elementAt, elementToward } from "./picking.js";
 import { Viewport } from "./viewport.js";

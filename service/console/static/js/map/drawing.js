@@ -113,9 +113,9 @@ function devicesOnScreen(drawing, links, closed) {
     const isUpsideDown = symbol === "controlValve" && Math.cos(heading) < 0;
     devices.push({ element: linkAt(link), symbol, isClosed, angle: isUpsideDown ? heading + Math.PI : heading });
   }
-  network.layout.node_kinds.forEach(
-    (kind, node) => kind !== "junction" && devices.push({ element: nodeAt(node), symbol: kind }),
-  );
+  for (const [node, kind] of network.layout.node_kinds.entries()) {
+    if (kind !== "junction") devices.push({ element: nodeAt(node), symbol: kind });
+  }
   const placed = devices
     .map((device) => ({ ...device, point: screenPlaceOf(drawing, device.element) }))
     .filter(({ point }) => point);

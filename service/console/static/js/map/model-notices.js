@@ -14,13 +14,19 @@ const CHANGES = {
   leak_stopped: t("The pressures suggest that a leak has stopped."),
 };
 const DOUBTS = {
-  plain_estimate: t("The model's estimate is far from a plain cross-check, so the map shows rougher pressures instead."),
-  false_boundary: t("A measured head or valve pressure is not used, because the other readings contradict it. Check its tag."),
+  plain_estimate: t(
+    "The model's estimate is far from a plain cross-check, so the map shows rougher pressures instead.",
+  ),
+  false_boundary: t(
+    "A measured head or valve pressure is not used, because the other readings contradict it. Check its tag.",
+  ),
   solver: t("The hydraulic solver gave a warning, so some values may be wrong."),
   missing_tags: t("Some measurements are missing, so the model uses earlier values."),
   inflow_unmatched: t("The model cannot match the metered inflow. Check the meters."),
   impossible_value: t("A tag gives an impossible value, and is not used. Check its unit and its instrument."),
-  implausible: t("Some sensors are not used, because their readings have never been close to the model's. Check their tags' units."),
+  implausible: t(
+    "Some sensors are not used, because their readings have never been close to the model's. Check their tags' units.",
+  ),
   misfit: null,
   simulated_levels: null,
   lowest_unwatched: null,

@@ -10,7 +10,9 @@ const SAME_SETPOINT = 0.1; // m
 const WARNINGS = {
   unbalanced: t("The solver failed to converge at some steps, so this answer may be wrong."),
   draw_fails: t("At some hours, the network cannot supply this flow."),
-  negative_pressure: t("Some pressures are under zero, so the demand cannot be met, and the other pressures shown are too low."),
+  negative_pressure: t(
+    "Some pressures are under zero, so the demand cannot be met, and the other pressures shown are too low.",
+  ),
 };
 
 function zoneNeed(need, zones) {

@@ -6,7 +6,6 @@ import { sensorCharts, sensorSeries } from "../charts/sensor-charts.js";
 import { change } from "../dialogs.js";
 import { h, show } from "../dom.js";
 import {
-  UNKNOWN,
   figure,
   flow,
   isKnown,
@@ -14,8 +13,9 @@ import {
   percent,
   pressure,
   station,
-  withSign,
+  UNKNOWN,
   withoutUnit,
+  withSign,
 } from "../format.js";
 import { t, term } from "../language.js";
 import { DEVIATIONS_FOR_95 } from "../map/quantities.js";

@@ -5,7 +5,7 @@ import { change, field } from "../dialogs.js";
 import { h } from "../dom.js";
 import { flow, length, moment, percent, volume, withoutUnit } from "../format.js";
 import { t } from "../language.js";
-import { STATES, isOpen, isValve, priorityOf, titleOf } from "../map/leaks.js";
+import { isOpen, isValve, priorityOf, STATES, titleOf } from "../map/leaks.js";
 import { badge, button, facts } from "../widgets.js";
 
 function mark(leak, state, { title, content }) {
@@ -73,7 +73,9 @@ function leakFacts(leak, explorer) {
   return [
     isValve(leak) &&
       h("p", leak.kind === "shut_valve" ? t("The network file has it open.") : t("The network file has it shut.")),
-    leak.area.only_district && isOpen(leak) && h("p", t("The sensors cannot locate it more closely than the district.")),
+    leak.area.only_district &&
+      isOpen(leak) &&
+      h("p", t("The sensors cannot locate it more closely than the district.")),
     facts([
       [t("Flow"), leak.flow_m3_s !== null && [h("b", flow(leak.flow_m3_s)), interval]],
       [t("Water lost"), leak.lost_m3 !== null && volume(leak.lost_m3)],

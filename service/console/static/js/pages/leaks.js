@@ -5,10 +5,10 @@ import { chart } from "../charts/chart.js";
 import { h, show } from "../dom.js";
 import {
   DAY,
-  HOUR,
   duration,
   flow,
   flowDecimals,
+  HOUR,
   inUnit,
   length,
   moment,
@@ -40,7 +40,12 @@ const GLOWS = { area: "#ffdf9e", likelier: "#f7a64a", closed: "#d5d9dd" };
 function coverWords({ balance_only: balanceOnly, unwatched }) {
   return [
     balanceOnly.length > 0 &&
-      h("p", t("In {districts}, the flow meters would show a leak, but no logger could locate it.", { districts: listOf(balanceOnly) })),
+      h(
+        "p",
+        t("In {districts}, the flow meters would show a leak, but no logger could locate it.", {
+          districts: listOf(balanceOnly),
+        }),
+      ),
     unwatched.length > 0 &&
       notice("medium", t("A new leak in {districts} would not be seen.", { districts: listOf(unwatched) })),
   ];
@@ -74,7 +79,10 @@ function detectorWords(report, changes, sensors) {
   return [
     isClear && h("p", h("b", t("No leak shows in the readings."))),
     report.missing_tags.length > 0 &&
-      h("p", t("There is no recent sample of {tags}, so the sensors whose readings depend on it are left out.", { tags })),
+      h(
+        "p",
+        t("There is no recent sample of {tags}, so the sensors whose readings depend on it are left out.", { tags }),
+      ),
     coverWords(report),
     watched < FULL_RECORD &&
       h("p.note", t("With {span} of readings so far, only large bursts can be detected.", { span: duration(watched) })),

@@ -30,7 +30,7 @@ function rowOf(night) {
   };
 }
 
-function draw({ district, nights }, districtChart) {
+function draw({ nights }, districtChart) {
   const rows = nights.map(rowOf);
   const end = rows.at(-1).x + DAY / 2;
   const span = [Math.min(rows[0].x - DAY / 2, end - LEAST_NIGHTS * DAY), end];

@@ -207,8 +207,7 @@ export function overviewPage(state) {
 
   function update(isForced) {
     const { zones } = state;
-    if (!zones.length)
-      return show(cards, h("p.card", t("This station does not control the pressure of any zone.")));
+    if (!zones.length) return show(cards, h("p.card", t("This station does not control the pressure of any zone.")));
     const chosen = zones.find(({ name }) => name === chosenName) ?? zones[0];
     const options = zones.map(({ name }) => [name, name]);
     showCards();

@@ -49,7 +49,9 @@ export function pumpingActions(pumping) {
 }
 
 export function serviceButton({ name, is_in_service: isInService }) {
-  const warning = t("Farpoint will stop the pump and plan without it. This does not isolate the pump: the PLC can still start it.");
+  const warning = t(
+    "Farpoint will stop the pump and plan without it. This does not isolate the pump: the PLC can still start it.",
+  );
   const toggle = () =>
     change({
       title: isInService

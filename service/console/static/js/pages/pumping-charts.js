@@ -13,9 +13,11 @@ const GROUP = "pumping";
 const MEASURED = { key: "measured", label: t("Measured"), style: "measured" };
 const PLANNED = { key: "planned", label: t("Planned"), style: "computed" };
 
+const inSeconds = (step) => ({ ...step, start: seconds(step.start), end: seconds(step.end) });
+
 /** A step's value holds from its start to its end. */
-const stepRows = (steps, key, valueOf) =>
-  steps.flatMap((step) => [step.start, step.end - 1].map((x) => ({ x, [key]: valueOf(step) })));
+const stepRows = (steps, key, pick) =>
+  steps.flatMap((step) => [step.start, step.end - 1].map((x) => ({ x, [key]: pick(step) })));
 
 /** The steps in which any pump runs, joined where they touch. */
 function pumpingPeriods(steps) {
@@ -73,11 +75,11 @@ export function pumpingCharts({ tanks, pumps }) {
   async function update(pumping, status) {
     const plan = await get("pumping/plan");
     const now = seconds(status.time);
-    const steps = plan.items.map((step) => ({ ...step, start: seconds(step.start), end: seconds(step.end) }));
+    const steps = plan.items.map(inSeconds);
     const span = [now - DAY, steps.at(-1)?.end ?? now];
     const marks = [{ time: now, sign: "▼", text: t("Now") }];
     const ahead = steps.filter(({ end }) => end > now).map((step) => ({ ...step, start: Math.max(step.start, now) }));
-    const pastPrices = plan.past_prices.map((step) => ({ ...step, start: seconds(step.start), end: seconds(step.end) }));
+    const pastPrices = plan.past_prices.map(inSeconds);
     const prices = stepRows([...pastPrices, ...steps], "price", (step) => step.price);
     price.draw(prices, { span, marks, periods: pumpingPeriods(ahead) });
 

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { h, show } from "../dom.js";
-import { HOUR, duration, figure, isKnown, moment, number, percent, withUnit } from "../format.js";
+import { duration, figure, HOUR, isKnown, moment, number, percent, withUnit } from "../format.js";
 import { t, term } from "../language.js";
 import { badge, bigFigure, flagged, notice, table, throttled, unseen, words } from "../widgets.js";
 import { pumpingActions, resetButton, serviceButton } from "./pumping-actions.js";
@@ -49,7 +49,9 @@ function why(pump, pumping) {
     return [t("The PLC's own level triggers control this pump."), isKnown(pump.command) && [" ", inAuto]];
   }
   const time = moment(pump.next_change_at);
-  const next = pump.command ? t("It is planned to stop at {time}.", { time }) : t("It is planned to start at {time}.", { time });
+  const next = pump.command
+    ? t("It is planned to stop at {time}.", { time })
+    : t("It is planned to start at {time}.", { time });
   return [reason, pump.next_change_at && [" ", next]];
 }
 
@@ -94,7 +96,8 @@ function figures({ tanks, power_kw: power, price, spending }) {
     bigFigure({
       label: t("Saved in {span}", span),
       value: figure(spending.saved, 3),
-      note: spending.baseline_cost > 0 ? percent(spending.saved / spending.baseline_cost) : t("Shown after one whole day"),
+      note:
+        spending.baseline_cost > 0 ? percent(spending.saved / spending.baseline_cost) : t("Shown after one whole day"),
     }),
   );
 }

@@ -106,7 +106,9 @@ function resetLearning(zone) {
     title: t("Reset what {zone} has learned?", { zone: zone.name }),
     content: h(
       "p",
-      t("Do this when the zone's boundary has changed. In auto, the zone holds its fallback pressure until it has learned again."),
+      t(
+        "Do this when the zone's boundary has changed. In auto, the zone holds its fallback pressure until it has learned again.",
+      ),
     ),
     act: () => send("POST", `${pathOf(zone)}/reset-learning`),
   });

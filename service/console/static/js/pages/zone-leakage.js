@@ -53,7 +53,9 @@ function measuredFacts(measured) {
 function leakageOf({ leakage, assumed_leakage_share: assumed }) {
   if (!leakage) return h("p", t("The leakage is shown after the first control cycle."));
   if (!leakage.measured) {
-    const assumption = t("The estimate of water saved assumes that {share} of the flow leaks.", { share: percent(assumed) });
+    const assumption = t("The estimate of water saved assumes that {share} of the flow leaks.", {
+      share: percent(assumed),
+    });
     return h("p", assumption, " ", NOT_KNOWN[leakage.not_known]);
   }
   const basis = t(

@@ -1,7 +1,7 @@
 // "Ready for auto?": what a zone in shadow mode has shown so far, and what it has still to show.
 
 import { h } from "../dom.js";
-import { HOUR, duration, flow, pressure } from "../format.js";
+import { duration, flow, HOUR, pressure } from "../format.js";
 import { t } from "../language.js";
 import { badge, table, words } from "../widgets.js";
 

@@ -3,7 +3,7 @@
 import { get, segment } from "../api.js";
 import { chart, withGaps } from "../charts/chart.js";
 import { h, show } from "../dom.js";
-import { DAY, HOUR, flowDecimals, inUnit, pressureDecimals, seconds, unitName } from "../format.js";
+import { DAY, flowDecimals, HOUR, inUnit, pressureDecimals, seconds, unitName } from "../format.js";
 import { t } from "../language.js";
 import { choices, throttled } from "../widgets.js";
 import { learningActions } from "./zone-actions.js";
