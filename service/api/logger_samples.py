@@ -15,6 +15,7 @@ from service.control.pushed_tags import Discarded, Posted
 from service.units import Dimension, parse_unit, split_quantity
 
 _LONGEST_TEXT = 100  # characters of a sender's text that are read or quoted back
+_MOST_ITEMS = 100  # of a list in a message, that a tag's member can name
 _MOST_MEMBERS_SHOWN = 12
 _MOST_LOGGED = 100  # different reasons for passing a message over, since the service started
 _ABSENT = object()
@@ -82,7 +83,7 @@ def _unless_mixed(readings: Sequence[tuple[Posted, object]]) -> Iterator[Posted]
 def _find(values: object, member: str) -> object:
     """Dots lead into objects and lists, unless the dotted name is itself a member."""
     if isinstance(values, list):
-        values = {str(index): item for index, item in enumerate(values[:_LONGEST_TEXT])}
+        values = {str(index): item for index, item in enumerate(values[:_MOST_ITEMS])}
     if not isinstance(values, dict):
         return _ABSENT
     if member in values:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from models.arrays import Mask
 from models.calibration.fitted_model import FittedModel
@@ -15,10 +15,9 @@ from models.network import Network
 from models.observation.corrected_project import no_corrections
 from models.observation.sensors import Sensor, SensorKind
 from models.readings import WHOLE_NETWORK
-from service.files.text import read_text
+from service.documents.fit_file import read_fit
 from service.results.calibration import ParameterReport
 
-_CURE = "Give a file that `farpoint calibrate --save-fit` wrote."
 _LARGEST = 1e6  # of any value in it
 
 Number = Annotated[float, Field(gt=-_LARGEST, lt=_LARGEST)]
@@ -85,13 +84,7 @@ class HydraulicFitFile(_Entry):
 
     @classmethod
     def read(cls, path: Path) -> "HydraulicFitFile":
-        try:
-            return cls.model_validate_json(read_text(path))
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            problem = f"this is not a saved hydraulic fit ({first['msg']})"
-            raise InputError(problem, file=path, place=place, cure=_CURE) from None
+        return read_fit(cls, path, kind="hydraulic", command="calibrate")
 
     def fitted(self, network: Network) -> FittedModel:
         """Whatever the network has gained since stays as its file has it. Raises InputError for an id that it lacks."""

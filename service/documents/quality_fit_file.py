@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from models.arrays import Floats, Mask
 from models.clock import DAY, HOUR
@@ -22,10 +22,9 @@ from models.quality.fitting.families import NamedRate
 from models.quality.fitting.tthm import TthmFit
 from models.quality.tthm import TthmLaw
 from service.documents import quality_reports as reports
-from service.files.text import read_text
+from service.documents.fit_file import read_fit
 from service.results.quality import ChlorineErrors, ChlorineModel, TthmModel
 
-_CURE = "Give a file that `farpoint quality --save-fit` wrote."
 _GREATEST_RATE = 1e6  # per day; a zero-order wall rate in mg/m² can be in the thousands
 _HIGHEST_ORDER = 10.0  # of a reaction
 
@@ -86,13 +85,7 @@ class QualityFitFile(BaseModel):
 
     @classmethod
     def read(cls, path: Path, network: Network) -> Self:
-        try:
-            saved = cls.model_validate_json(read_text(path))
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            problem = f"this is no saved water-quality fit: {first['msg']}"
-            raise InputError(problem, cure=_CURE, file=path, place=place) from None
+        saved = read_fit(cls, path, kind="water-quality", command="quality")
         known = sum(name in saved.bulk_per_day for name in _pipe_ids(network))
         if 2 * known < network.is_pipe.sum():
             problem = f"it has rates for only {known} of the network's {network.is_pipe.sum()} pipes"

@@ -70,7 +70,7 @@ class Station:
         def apply() -> None:
             change = decide(self._loop.zones.drivers[zone].orders)
             self._loop.zones.order(zone, change.orders)
-            self._audit(zone, actor, change)
+            self._audit(zone, actor, change, f"{change.what} of {zone}")
 
         return self.call(apply)
 
@@ -81,15 +81,15 @@ class Station:
             assert self.pumps is not None
             change = decide(self.pumps.driver.requests)
             self.pumps.order(change.orders)
-            self._audit(PUMPING, actor, change)
+            self._audit(PUMPING, actor, change, change.what)
 
         return self.call(apply)
 
-    def _audit(self, subject: str, actor: str, change: Change | PumpingChange) -> None:
+    def _audit(self, subject: str, actor: str, change: Change | PumpingChange, what: str) -> None:
         event = Event(
             time=self.clock.now(),
             kind=change.kind,
-            message=f"{actor} changed {change.what} of {subject} from {change.before} to {change.after}.",
+            message=f"{actor} changed {what} from {change.before} to {change.after}.",
             subject=subject,
             actor=actor,
             before=change.before,

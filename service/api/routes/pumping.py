@@ -115,13 +115,17 @@ async def reset_pumping(api: Api, operator: Operator, pumping: Pumping) -> Pumpi
     pumps = api.station.pumps
     assert pumps is not None
     await asyncio.wrap_future(api.station.call(pumps.reset_learning))
-    message = f"{operator.actor} reset what {PUMPING} had learned."
+    message = f"{operator.actor} reset what pump scheduling had learned."
     await api.audit(operator, "learning_reset", message, PUMPING, "learned", "nothing learned")
-    return PumpingChanged(saved=await saved_and_cycled(api), pumping=await get_pumping(api, pumping))
+    return await _after_next_cycle(api, pumping)
 
 
 async def _change(
     api: Backend, operator: Caller, pumping: PumpingConfig, decide: Callable[[PumpingRequests], PumpingChange]
 ) -> PumpingChanged:
     await asyncio.wrap_future(api.station.change_pumping(operator.actor, decide))
+    return await _after_next_cycle(api, pumping)
+
+
+async def _after_next_cycle(api: Backend, pumping: PumpingConfig) -> PumpingChanged:
     return PumpingChanged(saved=await saved_and_cycled(api), pumping=await get_pumping(api, pumping))

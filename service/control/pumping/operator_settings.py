@@ -53,7 +53,9 @@ class PumpingChange(NamedTuple):
 
 def set_mode(requests: PumpingRequests, mode: Mode) -> PumpingChange:
     parameters = {"from": requests.mode.value, "to": mode.value, "setpoint_m": None}
-    return PumpingChange(replace(requests, mode=mode), "mode_requested", "the mode", requests.mode, mode, parameters)
+    return PumpingChange(
+        replace(requests, mode=mode), "mode_requested", "the pumping mode", requests.mode, mode, parameters
+    )
 
 
 def set_service(requests: PumpingRequests, pump: str, *, is_in_service: bool) -> PumpingChange:
@@ -77,12 +79,16 @@ def start_fire(pumping: PumpingConfig, requests: PumpingRequests, seconds: float
         )
     changed = replace(requests, fire_left=seconds or longest, fire_actor=actor)
     parameters: Parameters = {"override": "fire", "duration_s": changed.fire_left}
-    return PumpingChange(changed, "override_started", "the fire override", _fire(requests), _fire(changed), parameters)
+    return PumpingChange(
+        changed, "override_started", "the tanks' fire override", _fire(requests), _fire(changed), parameters
+    )
 
 
 def end_fire(requests: PumpingRequests) -> PumpingChange:
     changed = replace(requests, fire_left=0.0)
-    return PumpingChange(changed, "override_ended", "the fire override", _fire(requests), "off", {"override": "fire"})
+    return PumpingChange(
+        changed, "override_ended", "the tanks' fire override", _fire(requests), "off", {"override": "fire"}
+    )
 
 
 def _fire(requests: PumpingRequests) -> str:

@@ -155,7 +155,7 @@ class TankPumps:
 
     def _start_afresh(self, error: Exception) -> None:
         log.exception("The scheduler of the pumps failed")
-        message = f"The controller of {PUMPING} failed ({error}). It starts again, with nothing learned."
+        message = f"Pump scheduling failed ({error}). It starts again, with nothing learned."
         self._faults.note("controller_restarted", PUMPING, message, Severity.CRITICAL, {"error": str(error)})
         self.driver.controller.drop_table()
         self._table = None

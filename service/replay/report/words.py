@@ -19,6 +19,7 @@ UNKNOWN = "–"
 _OWN_JAPANESE = Path(__file__).with_name("japanese.json")
 _CONSOLE_JAPANESE = Path(__file__).parents[2] / "console" / "static" / "japanese"  # the alarms' and the codes' words
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::(\w+))?\}")
+_MORE_NAMES = re.compile(r" and (\d+) more$")  # ends a long list of names
 _MINUTE = 60  # s
 _FINEST_HEAD = 0.11  # m; pressures are shown in steps no coarser than this
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # whatever the locale
@@ -95,7 +96,7 @@ class Words:
             if how == "term":
                 terms: dict[str, str] = _load(_CONSOLE_JAPANESE / "terms.json")
                 return terms.get(f"{name}.{values[name]}") or self.term(values[name])
-            return values[name]
+            return _MORE_NAMES.sub(r" ほか \1 件", values[name])
 
         for sentence in entry.get("happened", ()):
             if all(name in values for name, _ in _PLACEHOLDER.findall(sentence)):

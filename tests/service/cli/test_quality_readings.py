@@ -78,7 +78,7 @@ def test_a_saved_fit_is_used_again_and_scored_on_new_readings(farpoint, tmp_path
     [
         ("[TIMES]\nDuration 100000", (), "outside the limit of"),
         ("", ("--save-fit", "fit.json"), "nothing was fitted"),
-        ("", ("--use-fit", "line.inp"), "no saved water-quality fit"),
+        ("", ("--use-fit", "line.inp"), "not a saved water-quality fit"),
     ],
 )
 def test_what_cannot_be_done_is_refused(farpoint, tmp_path, sections, arguments, message):

@@ -197,6 +197,11 @@ def test_it_lists_the_alarm_in_both_languages_and_names_stay_text(folder):
     assert re.findall(r"<script|https?:|\bsrc=|\bhref=|url\(|@import", page) == []
 
 
+def test_a_long_list_of_names_in_an_alarm_ends_in_japanese_too():
+    sentence = Words("ja", ZoneInfo("UTC")).alarm("sensor_suspect", "model", {"part": "n1, n2 and 3 more"}, "English")
+    assert "n1, n2 ほか 3 件" in sentence
+
+
 def test_with_the_model_it_has_the_fit_and_a_map(folder):
     english = article(folder)
     assert {"Leaks", "The model's fit"} <= {text_of(heading) for heading in english.iter("h2")}
