@@ -60,9 +60,9 @@ class LeftOutErrors:
         for measure, (original, calibrated) in (("on average", self.means), ("in root mean square", tuple(roots))):
             if calibrated > original:
                 return (
-                    f"The calibrated file is worse than the original at loggers left out of the fit: "
-                    f"{calibrated:.3g} m against {original:.3g} m {measure}. Keep the original, or use --save-fit, "
-                    "which holds all that was fitted."
+                    "The calibrated file is worse than the original at loggers left out of the fit: its error is "
+                    f"{calibrated:.3g} m against {original:.3g} m {measure}. Keep the original file, or use "
+                    "--save-fit, which keeps everything that was fitted."
                 )
         return None
 

@@ -28,7 +28,8 @@ def without_gaps(forward: Forward, evidence: Observations) -> tuple[Observations
     if not forward.needs_run(evidence.moments):
         return replace(evidence, run=()), warnings
     warnings.append(
-        "Tank levels or pump states that were not read are simulated from the file's own start and controls."
+        "Where tank levels or pump states have no readings, they are simulated from the network file's initial "
+        "values and controls."
     )
     times = np.array([moment.time for moment in evidence.moments])
     if times[-1] - times[0] > _LONGEST_RUN:
@@ -44,7 +45,7 @@ def within_limits(forward: Forward, evidence: Observations) -> tuple[Observation
     network, errors, sensors = forward.network, forward.errors, len(evidence.sensors)
     for_each = max(sensors * len(errors), 3 * (len(network.node_ids) + len(network.link_ids)))
     if for_each > 10 * _MOST_ENTRIES or sensors * len(network.link_ids) > 10 * _MOST_ENTRIES:
-        cure = "Group the parameters, or give fewer sensors."
+        cure = "Group the parameters with --group-by, or give readings from fewer sensors."
         raise InputError("there are too many sensors and parameters to fit at once", cure=cure)
     most = _MOST_MOMENTS
     if errors.has_allowances:

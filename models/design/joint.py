@@ -46,8 +46,9 @@ class JointProblem:
             return problem
         if dry := unreached(problem.network, kept):
             raise InputError(
-                f"{self._name(group)} cannot stand alone: no source of its own reaches {name_some(dry)}",
-                cure="Draw the source and mains that it would have to build without its neighbours.",
+                f"{self._name(group)} cannot be designed as a separate network: no source of its own reaches "
+                f"{name_some(dry)}",
+                cure="Add to the network file the source and mains that it would have to build without its neighbours.",
             )
         network = within(problem.network, kept)
         nodes = np.array([problem.network.node(name) for name in network.node_ids])

@@ -184,8 +184,12 @@ class VerifiedSolver:
             if may_open and valve not in self.opened_valves:
                 return int(valve)
             if status == LinkStatus.REGULATING:
-                problem = f'the valve "{project.link_id(valve)}" passes less than the customers behind it draw'
-                raise self._refusal(problem, "Check its setting and its controls, or use Demand Model PDA.")
+                problem = (
+                    f'the valve "{project.link_id(valve)}" lets through less water than the customers behind it draw'
+                )
+                raise self._refusal(
+                    problem, "Check the valve's setting and its controls, or set Demand Model PDA under [OPTIONS]."
+                )
         return None
 
     def _newly_unserved(self, warning: int) -> list[int]:

@@ -149,7 +149,10 @@ def analyse_file(
 
 def _check_any_usable(readings: Sequence[Reading], boundaries: BoundaryReadings) -> None:
     if readings and not boundaries.times and not any(reading.quantity in BELIEVABLE for reading in readings):
-        cure = f"Give any of: {name_some(BELIEVABLE)}; or reservoir heads, tank levels, settings, statuses or demands."
+        cure = (
+            f"Give readings of any of these: {name_some(BELIEVABLE)}; or reservoir heads, tank levels, settings, "
+            "statuses or demands."
+        )
         raise InputError("the readings hold no water quality, and nothing that sets the network's flows", cure=cure)
 
 

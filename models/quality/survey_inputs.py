@@ -52,7 +52,9 @@ def sort_readings(
         places = name_some(dict.fromkeys(each.id for each in readings if each.quantity is quantity))
         is_sensor = quantity in (Quantity.HEAD, Quantity.PRESSURE, Quantity.LEVEL, Quantity.FLOW)
         cure = " To fit the network to them, use `farpoint calibrate`." if is_sensor else ""
-        warnings.append(f"Readings of {quantity} at {places} are not used: they do not drive water quality.{cure}")
+        warnings.append(
+            f"Readings of {quantity} at {places} are not used: the water-quality model does not take them.{cure}"
+        )
     return series
 
 

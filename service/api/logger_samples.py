@@ -124,9 +124,7 @@ def _log_passed_over(message: Message, *, is_known: bool) -> None:
     if len(_logged) >= _MOST_LOGGED:
         return
     members = ", ".join(name[:_LONGEST_TEXT] for name in islice(message.values, _MOST_MEMBERS_SHOWN))
-    reason = (
-        "it holds none of the members that this device's tags name" if is_known else "no pushed tag has that device"
-    )
+    reason = "it holds no value for any tag of that device" if is_known else "no pushed tag has that device"
     line = f'A message from "{message.device[:_LONGEST_TEXT]}" is ignored, since {reason}. Its members are: {members}.'
     if line not in _logged:
         _logged.add(line)

@@ -57,7 +57,7 @@ Before = Annotated[
 
 
 class Page(Reply, Generic[Item]):
-    """Newest first."""
+    """One page of a list, newest first."""
 
     items: list[Item]
     next_before: int | None

@@ -43,10 +43,13 @@ def command(
     group_by: Annotated[
         str, typer.Option(help="Which pipes share a parameter: diameter, pipe, tag, all, or a table of id and group.")
     ] = "diameter",
-    out: Annotated[Path | None, typer.Option(help="Write the calibrated network here.")] = None,
-    residuals: Annotated[Path | None, typer.Option(help="Write each sensor's residuals here, as CSV.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the calibrated network to this file.")] = None,
+    residuals: Annotated[Path | None, typer.Option(help="Write each sensor's residuals to this CSV file.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the residuals in a .png, .svg or .pdf.")] = None,
-    save_fit: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save all that was fitted here.")] = None,
+    save_fit: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.json", help="Save everything that was fitted to this file, for --use-fit."),
+    ] = None,
     use_fit: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Fit nothing: score this saved fit on the readings.")
     ] = None,

@@ -25,11 +25,14 @@ def print_report(report: CalibrationReport, error_of_network: float | None, left
         say()
         _print_districts(report)
     if report.pressure_error_m is not None:
-        say(f"\nPressure error: {report.pressure_error_before_m:.3g} m before, {report.pressure_error_m:.3g} m after.")
+        say(
+            f"\nPressure error: {report.pressure_error_before_m:.3g} m before calibration, "
+            f"{report.pressure_error_m:.3g} m after it."
+        )
     if error_of_network is not None and error_of_network != report.pressure_error_m:
         say(
-            "The fit also allows for errors that a network file cannot hold. By itself, the calibrated file is "
-            f"{error_of_network:.3g} m off."
+            f"The calibrated file by itself has a pressure error of {error_of_network:.3g} m, since it holds only "
+            "the fitted parameters."
         )
     if left_out is not None:
         errors = f"{left_out['calibrated']:.3g} m off on average, and the original {left_out['original']:.3g} m"

@@ -22,8 +22,8 @@ def command(
     problem: Annotated[
         Path | None, typer.Option(help="A TOML file: existing pipes, load cases, a cost law, utilities.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the sized network here.")] = None,
-    report: Annotated[Path | None, typer.Option(help="Write a one-page HTML report here.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the sized network to this file.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write a one-page HTML report to this file.")] = None,
     method: Annotated[
         SizingMethod | None, typer.Option(help="The optimiser to use with a cost law. [default: slsqp]")
     ] = None,

@@ -26,7 +26,9 @@ def command(
         typer.Argument(help="Tables of every node's head and the inflow, read at the same hour on many days."),
     ],
     fit_exponents: Annotated[bool, typer.Option("--fit-exponents", help="Fit each pipe's exponent too.")] = False,
-    out: Annotated[Path | None, typer.Option(help="Write coefficients, exponents and outflows here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write coefficients, exponents and outflows to this CSV file.")
+    ] = None,
     table_options: TableOptions = NO_OPTIONS,
     as_json: JsonOption = False,
 ) -> None:

@@ -41,7 +41,9 @@ def command(
             )
         ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write every node's values at the report times here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write every node's values at the report times to this CSV file.")
+    ] = None,
     rates: Annotated[RateMethod, typer.Option(help="How chlorine's decay rates are fitted.")] = RateMethod.AUTO,
     steady: Annotated[
         bool, typer.Option("--steady", help="Analyse a steady state under the run's mean flows.")
@@ -59,7 +61,9 @@ def command(
     min_dose: Annotated[
         str, typer.Option(help="The least chlorine that disinfection needs at the treatment works.")
     ] = "0 mg/L",
-    save_fit: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save the fitted rates here.")] = None,
+    save_fit: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Save the fitted rates to this file, for --use-fit.")
+    ] = None,
     use_fit: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Use saved rates, and score them on the readings.")
     ] = None,

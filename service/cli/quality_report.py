@@ -111,10 +111,14 @@ def _warnings(analysis: FileAnalysis, last_day: LastDay) -> list[str]:
         tanks = tank_nodes(network)
         if (draining := tanks[run.graph.own_share[tanks] * run.graph.outflow[tanks] > 0]).size:
             warnings.append(
-                f"Tanks that only drain count as sources, at their initial quality: {_names(network, draining)}."
+                "Tanks that only drain are treated as sources, with their initial quality: "
+                f"{_names(network, draining)}."
             )
     if not chemistry.has_chlorine:
-        return [*warnings, 'The file has no chlorine, so only age is given. Add --dose "1 mg/L", or readings.']
+        return [
+            *warnings,
+            'The network file has no chlorine, so only water age is given. Add --dose "1 mg/L", or --readings.',
+        ]
     starts_empty = not isinstance(run, SteadyRun) and not run.starts_settled
     is_unreached = last_day.has_first_water & (chemistry.initial_chlorine == 0)
     if starts_empty and (unreached := run.customers[is_unreached[run.customers]]).size:
@@ -123,7 +127,7 @@ def _warnings(analysis: FileAnalysis, last_day: LastDay) -> list[str]:
             f"{_names(network, unreached)}. Lengthen Duration under [TIMES], or use --steady."
         )
     if not chemistry.decay.reacts:
-        warnings.append("The file has no reaction rates, so chlorine does not decay.")
+        warnings.append("The network file has no reaction rates, so chlorine does not decay.")
     return warnings + reports.chemistry_warnings(chemistry, run, analysis.tthm.is_fitted)
 
 

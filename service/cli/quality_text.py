@@ -7,7 +7,7 @@ from service.cli.quality_report import QualityReport
 from service.results.quality import ChlorineErrors, ChlorineModel, DoseAdvice, Origins, TthmModel
 
 _BOUNDS = {
-    DoseBound.MARGIN: "That is the least dose that works, with a margin.",
+    DoseBound.MARGIN: "That is the lowest dose that meets the limits, with a margin.",
     DoseBound.FIT_ERROR: "That allows for the model's error, and for faster decay at a lower dose.",
     DoseBound.MINIMUM_DOSE: "That is the least dose allowed at the works.",
     DoseBound.UPPER_LIMIT: "A higher dose would take a customer over an upper limit.",
@@ -66,8 +66,8 @@ def _cells(errors: ChlorineErrors) -> tuple[object, ...]:
 
 
 def _print_tthm(model: TthmModel) -> None:
-    determined = name_some(model.fitted_parameters) or "little"
-    say(f"\nTTHM is fitted to {model.samples} samples. The samples determine: {determined}.")
+    determined = name_some(model.fitted_parameters) or "none"
+    say(f"\nTTHM is fitted to {model.samples} samples. The parameters that they determine are: {determined}.")
     amounts = f"potential {model.potential_ug_l:.1f} ug/L, {model.at_source_ug_l:.1f} ug/L at the source"
     say(f"  {amounts}, rate {model.rate_per_h:.3g} 1/h, order {model.order:.2f}")
     left_out = model.leave_one_site_out_error_ug_l

@@ -28,13 +28,16 @@ if TYPE_CHECKING:
 def command(
     config: Annotated[Path, typer.Argument(help="The station's configuration.")],
     history: Annotated[list[Path], typer.Argument(help="Exports of the tags' history, or - for standard input.")],
-    out: Annotated[Path | None, typer.Option(help="Write the rows here, and not to standard output.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the CSV rows to this file, and not to standard output.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw pressures and resistance in a .png, .svg or .pdf.")] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report, as one page to read or print.")
     ] = None,
     model: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Run the network model too, and write its results here.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Run the network model too, and write its results to this folder."),
     ] = None,
     nodes: Annotated[
         list[str] | None,
@@ -174,6 +177,9 @@ def _model_lines(summary: dict[str, Any], folder: Path | None) -> Iterable[str]:
     calibration = model["calibration"] or {}
     if (error := calibration.get("pressure_error_m")) is not None:
         before = calibration["pressure_error_before_m"]
-        yield f"  error at the loggers in the last calibration: {error:.2f} m, against the file's {before:.2f} m"
+        yield (
+            f"  error at the loggers in the last calibration: {error:.2f} m, against {before:.2f} m for the "
+            "uncalibrated network file"
+        )
     if suspects := calibration.get("suspect_sensors"):
         yield f"  sensors to check: {name_some(suspects)}"

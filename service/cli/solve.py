@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 def command(
     network: Annotated[Path, typer.Argument(metavar="NETWORK.inp", help="An EPANET network file.")],
-    out: Annotated[Path | None, typer.Option(help="Write heads, pressures, demands and flows here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write heads, pressures, demands and flows to this CSV file.")
+    ] = None,
     encoding: EncodingOption = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -69,7 +69,9 @@ class HttpConfig(Section):
     @model_validator(mode="after")
     def _protected(self) -> Self:
         if self.private_key and not self.certificate:
-            raise SettingError("there is a key but no certificate", cure="Add certificate.", key=("private_key",))
+            raise SettingError(
+                "there is a key but no certificate", cure='Add certificate = "FILE" under [http].', key=("private_key",)
+            )
         if not self.tokens and not self.allows_anonymous:
             cure = "Make one with `farpoint token`, or set anonymous_viewers = true."
             raise SettingError(

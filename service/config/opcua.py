@@ -92,7 +92,9 @@ class OpcUaConfig(Section):
         if self.user and len(passwords) != 1:
             raise SettingError("a user needs one password", cure="Set password_file or password_env.", key=("user",))
         if passwords and not self.user:
-            raise SettingError("there is a password but no user", cure="Set user.", key=(passwords[0],))
+            raise SettingError(
+                "there is a password but no user", cure='Add user = "NAME" under [opcua].', key=(passwords[0],)
+            )
         if self.security is not Security.NONE:
             return self
         cure = 'Remove security = "none", or remove this.'

@@ -116,7 +116,7 @@ class PumpingConfig(HandshakeConfig):
             cure = "Add [model], with the network file and its inflow, levels and pumps."
             raise SettingError("pumps cannot be scheduled without a model", cure=cure, key=(PUMPING,))
         if not model.inflow:
-            cure = "Name the meters of all that enters the network, as inflow under [model]."
+            cure = "Under [model], set inflow to the meters of all the water that enters the network."
             raise SettingError("pumps cannot be scheduled without the inflow", cure=cure, key=("model", "inflow"))
         for key, table, tags in (("tanks", "levels", model.levels), ("pumps", "pumps", model.pumps)):
             for name in getattr(self, key).keys() - tags.keys():

@@ -31,7 +31,7 @@ class PumpPointConfig(Section):
         if self.power is None and not self.flow:
             raise SettingError(
                 "at zero flow, the power cannot be worked out from the efficiency",
-                cure="Give power.",
+                cure="Give power for this point.",
                 key=("efficiency",),
             )
         return self

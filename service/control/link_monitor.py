@@ -15,7 +15,7 @@ MOST_SKEW = 60.0  # s between the PLC's clock and this box's
 _SMALLEST_STEP = 2.0  # s, of the wall clock
 _LOOK_GAP = 1.0  # real s between looks at clocks and certificates, however short the cycle
 
-TAG_FAULT = FaultKind("tag_fault", Severity.WARNING, "tag_recovered", 'Tag "{}" is good again.')
+TAG_FAULT = FaultKind("tag_fault", Severity.WARNING, "tag_recovered", 'Tag "{}" has a good value again.')
 _LINK = FaultKind("link_lost", Severity.CRITICAL, "link_restored", "The PLC is connected again.")
 _SKEW = FaultKind("clock_skew", Severity.WARNING, "clocks_agree", "The PLC's clock agrees with this box's again.")
 _EXPIRY = FaultKind("certificate_expiring", Severity.WARNING, "certificate_renewed", "The {} has been renewed.")

@@ -11,7 +11,9 @@ from service.plc.statuses import WriteOutcome
 
 _CLEAN_CYCLES = 10  # before a setpoint is no longer taken as contested
 
-_RESET = FaultKind("setpoint_reset", Severity.WARNING, "setpoint_restored", 'Setpoint "{}" holds again.')
+_RESET = FaultKind(
+    "setpoint_reset", Severity.WARNING, "setpoint_restored", 'Setpoint "{}" holds the value that Farpoint writes again.'
+)
 _CONTEST = FaultKind(
     "second_writer", Severity.CRITICAL, "second_writer_gone", 'Nothing else is writing setpoint "{}" any more.'
 )

@@ -5,7 +5,9 @@ import re
 
 from models.errors import InputError
 
-NAME_THE_ENCODING = "Save it as UTF-8, or name its encoding with --encoding (in [model], with `encoding`)."
+NAME_THE_ENCODING = (
+    "Save the file as UTF-8, or name its encoding with --encoding, or with the key encoding under [model]."
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins

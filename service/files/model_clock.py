@@ -32,7 +32,9 @@ def model_times(
 
     if local and seconds:
         first_is_dated = next(iter(places)) in local
-        cure = 'Use one or the other. If the numbers are not hours, head the column like "time (s)".'
+        cure = (
+            'Use dates throughout, or hours throughout. If the numbers are not hours, head the column like "time (s)".'
+        )
         other = next(iter(seconds)) if first_is_dated else next(iter(local))
         raise refusal(other, "the times mix dates with hours from the start", cure)
     if local and zone is None:

@@ -25,7 +25,10 @@ from service.files.warnings import Warn, say_nothing
 from service.units import parse_unit
 
 _EXAMPLE = '"time,id,quantity,value,unit", or "time,n12 pressure (m),p7 flow (L/s)"'
-_AS_HOLDING_A_SENSOR = 'Name them like "n12 pressure (m)", give --quantity for bare ids, or give --station.'
+_AS_HOLDING_A_SENSOR = (
+    'Head the columns like "n12 pressure (m)". If they are headed with ids alone, give --quantity. If they are '
+    "headed with tags, give --station."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +159,9 @@ def _entries(reader: SeriesReader[Sensor], sensors: Sensors, source: Source, mos
             yield _Entry(row=number, time=time, sensor=sensor, value=value, sigma=sigma and sigma * sensor.unit.factor)
         unknown = name_some(sensors.passed_over)
         if not count and unknown and not table.series:
-            raise InputError(f"no tag is a sensor of the network: it has {unknown}", cure=_AS_HOLDING_A_SENSOR)
+            raise InputError(
+                f"none of its tags is a sensor of the network. Its tags are {unknown}", cure=_AS_HOLDING_A_SENSOR
+            )
         if unknown:
             reader.warn_of(source, f"These tags name no sensor of the network, and are ignored: {unknown}.")
 

@@ -71,7 +71,11 @@ class KeyPair:
         first, *issuers = _read_certificates(certificate)
         pair = cls(first, _read_key(key), tuple(issuers))
         if pair.certificate.public_key() != pair.key.public_key():
-            raise InputError(f"this is not the key of {certificate.name}", file=key, cure="Use the two as a pair.")
+            raise InputError(
+                f"this is not the key of {certificate.name}",
+                file=key,
+                cure="Give a certificate together with its own key.",
+            )
         return pair
 
     def certificate_file(self, path: Path) -> bytes:

@@ -91,7 +91,8 @@ class Connector:
             return await self._open_with_room(replace(endpoint, url=url))
         except Unreachable:
             cure = (
-                f"{first_error.cure} If the server is on another host than its discovery, set endpoint and discovery."
+                f"{first_error.cure} If the server runs on another host than its discovery server, set both endpoint "
+                "and discovery under [opcua]."
             )
             raise LinkError(first_error.problem, cure=cure, cause=first_error.cause) from None
 

@@ -61,7 +61,9 @@ def _password(settings: OpcUaConfig) -> str | None:
     if settings.password_file:
         if password := read_text(settings.password_file).strip("\r\n"):
             return password
-        raise InputError("the password file is empty", file=settings.password_file, cure="Put the password in it.")
+        raise InputError(
+            "the password file is empty", file=settings.password_file, cure="Put the password in the file."
+        )
     if settings.password_env and not os.environ.get(settings.password_env):
         # The name is not shown, in case the password itself was written there.
         problem = "the environment variable that it names is not set"

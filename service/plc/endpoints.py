@@ -134,7 +134,9 @@ def _chain(der: bytes | None) -> tuple[PeerCertificate, ...]:
         return tuple(PeerCertificate.parse_chain(der or b""))
     except ValueError:
         fault = "cannot be read" if der else "is missing from its endpoint"
-        raise LinkError(f"the server's certificate {fault}", cure="Make a new one with the PLC's own tool.") from None
+        raise LinkError(
+            f"the server's certificate {fault}", cure="Make a new certificate with the PLC's own tool."
+        ) from None
 
 
 def _security_not_offered(offered: Sequence[ua.EndpointDescription], security: Security) -> NotOffered:

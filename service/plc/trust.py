@@ -87,7 +87,9 @@ class Trust:
         chains = [chain for chain in every_chain if is_known or self._is_anchored(chain)]
         if not chains:
             raise self._untrusted(server)
-        server.check_dates("the server's", "Renew it on the PLC and trust the new one, or correct the clock.")
+        server.check_dates(
+            "the server's", "Renew the certificate on the PLC and trust the new one, or correct the clock."
+        )
         if not is_known and not names_host(server, host):  # or any device of this issuer's could stand in
             cure = "Use a name or address from the certificate in endpoint, or pin it with server_fingerprint."
             raise InputError(f'the server\'s certificate was not issued for "{host}"', cure=cure)
@@ -128,7 +130,7 @@ class Trust:
             if any(each.revokes(certificate) for each in lists):
                 whose = f'the certificate of its issuer "{certificate.subject}"' if level else "it"
                 problem = f"the server's certificate is refused, because {whose} has been revoked"
-                raise InputError(problem, cure="Give the PLC a new one.")
+                raise InputError(problem, cure="Give the PLC a new certificate.")
             if issuer is not None and lists:
                 newest.append(_newest_valid(lists))
         return newest
@@ -144,7 +146,7 @@ class Trust:
             # A list of the same authority's other key says nothing of this certificate, and is no forgery.
             if not any(each.is_signed_by(other) for other in self.certificates):
                 problem = f"the revocation list {each.file.name} does not have its issuer's signature"
-                raise InputError(problem, cure="Fetch it from the authority again.")
+                raise InputError(problem, cure="Fetch the list from the certificate authority again.")
         return []
 
 

@@ -84,4 +84,4 @@ def _alarm_lines(episodes: list[dict[str, Any]], left_out: int) -> Iterator[str]
     for episode in episodes[:_MOST_EPISODES]:
         yield f"  {episode['raised_at']} to {episode['cleared_at'] or 'the end'}: {episode['message']}"
     if count > _MOST_EPISODES:
-        yield f"  and {count - _MOST_EPISODES} more; see the rows' alarms column, or --json"
+        yield f"  and {count - _MOST_EPISODES} more; see the alarms column of the CSV, or --json"

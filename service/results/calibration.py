@@ -153,7 +153,7 @@ class Release(Question[None]):
 class PipeLaw(Part):
     id: str = Field(examples=["P-207"])
     coefficient: float = Field(examples=[0.355])
-    """S in q = S dh^e, with q in m³/s and dh in m."""
+    """The pipe's coefficient S in flow = S × head loss^e, with flow in m³/s and head loss in m."""
     exponent: float = Field(examples=[0.54])
     relative_deviation: float = Field(examples=[0.004])
     """The coefficient's standard deviation, as a share of it. It holds only if demand does vary symmetrically."""

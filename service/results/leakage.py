@@ -23,7 +23,7 @@ class LeakageFigures(Part):
     share_low: float = Field(examples=[0.11])
     share_high: float = Field(examples=[0.34])
     exponent: float = Field(examples=[1.1])
-    """Leakage follows pressure to this power."""
+    """Leakage follows the zone's pressure to this power."""
     exponent_low: float = Field(examples=[0.6])
     exponent_high: float = Field(examples=[1.9])
     per_metre_m3_d: float = Field(examples=[14.0])

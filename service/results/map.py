@@ -95,6 +95,6 @@ class SnapshotEntry(Part):
 
 
 class SnapshotIndex(Part):
-    """Oldest first."""
+    """The times that have a snapshot, oldest first."""
 
     entries: list[SnapshotEntry] = []

@@ -112,7 +112,8 @@ class TthmModel(Part):
     rate_per_h: float
     order: float
     k20_per_h: float
-    """The k of dT/dt = k Cl (FP - T)^q at 20 °C and pH 7.5, with Cl in mg/L and T in ug/L."""
+    """The rate constant k in dT/dt = k Cl (FP - T)^q at 20 °C and pH 7.5. T is TTHM and FP its formation potential,
+    in ug/L. Cl is chlorine in mg/L, and q is `order`."""
     temperature_factor: float
     ph_factor: float
     samples: int
@@ -131,7 +132,7 @@ class DoseAdvice(Part):
     highest_mg_l: float | None
     """The highest dose that keeps every customer under the upper limits. Null if no dose does."""
     advised_mg_l: float | None
-    """The next step from the present dose towards the target. Null if no dose meets every limit."""
+    """The next step from the present dose towards `target_mg_l`. Null if no dose meets every limit."""
     short_of_chlorine: list[str]
     """If no dose meets every limit: the customers that stay below the minimum at the highest dose that the others
     allow."""
@@ -198,4 +199,4 @@ class Origins(Part):
     sources: list[SourceShare]
     """Each source's share under the present flows, counted over all paths."""
     mean_sources: list[SourceShare]
-    """Each source's share under the mean flows. These follow the water back through the tanks."""
+    """Each source's share under the run's mean flows, with the water traced back through the tanks."""

@@ -52,7 +52,9 @@ class ZoneFinder:
             raise InputError(f"no customer keeps {_LEAST_SERVED:g} m of pressure in this network", cure=cure)
         if short := [network.node_ids[node] for node in np.flatnonzero(self.is_customer & ~self.is_served)]:
             names = name_some(short)
-            remark = f"The file leaves {names} under {_LEAST_SERVED:g} m of pressure, so no end point is put there."
+            remark = (
+                f"The network file leaves {names} under {_LEAST_SERVED:g} m of pressure, so no end point is put there."
+            )
             self.remarks.append(remark)
         self._is_used = np.abs(run.flow).max(axis=0) > 1e-6
         self._divides = np.isin(network.link_kinds, (LinkKind.PRV, LinkKind.PUMP))
@@ -75,7 +77,10 @@ class ZoneFinder:
                 self._check_reach(zone, inside)
             except _NotControllable as reason:
                 first = self._network.node_ids[int(np.argmax(inside & self.is_served))]
-                self.remarks.append(f"The {sizes[part]:.0f} customers around {first} can only be watched: {reason}.")
+                self.remarks.append(
+                    f"The zone of the {sizes[part]:.0f} customers around {first} can be watched but not controlled: "
+                    f"{reason}."
+                )
             else:
                 yield zone
 
@@ -100,7 +105,7 @@ class ZoneFinder:
         if kinds == {LinkKind.PRV}:
             return self._zone(inside, self._valves(entries), meters)
         if not (curve := self._shared_curve(entries)):
-            raise _NotControllable("their pumps are not identical ones in parallel, with a full curve")
+            raise _NotControllable("their pumps are not identical pumps in parallel with a complete head curve")
         return self._pumped_zone(inside, entries, meters, curve)
 
     def _check_reach(self, zone: ZonePlan, inside: Mask) -> None:
@@ -112,8 +117,8 @@ class ZoneFinder:
         if needed_setpoint < _LEAST_SETPOINT:
             least = zone.target + _LEAST_SETPOINT - needed_setpoint
             raise _NotControllable(
-                f"they lie so far below {feed.name} that they keep {least:.0f} m at its lowest setting, "
-                f"which is over the target of {zone.target:g} m"
+                f"even the lowest setting of {feed.name} gives them {least:.0f} m, which is over the target of "
+                f"{zone.target:g} m"
             )
         is_valve = feed.inlet is not None and not zone.pump_curve
         if is_valve and np.median(needed_head - self.run.head[:, feed.inlet]) > 0:
@@ -133,7 +138,7 @@ class ZoneFinder:
             excess = float(np.median(held_head - (head[:, outlet] - fall)))
             if setting > 0 and excess > _BEARABLE_EXCESS:
                 raise _NotControllable(
-                    f"the standby valve {network.link_ids[valve]} would open and keep them at "
+                    f"the standby valve {network.link_ids[valve]} would open and hold their pressure at "
                     f"{zone.target + excess:.0f} m, which is over the target of {zone.target:g} m"
                 )
 
@@ -170,7 +175,7 @@ class ZoneFinder:
         ]
         strays = np.percentile(np.abs(self._pressure[:, feeds[0].node] - feeds[0].fixed), 90)
         if strays >= _STEADY_OUTLET:
-            raise _NotControllable(f"{feeds[0].name} does not hold its setting in the file's own run")
+            raise _NotControllable(f"{feeds[0].name} does not hold its setting when the network file is run as it is")
         if len({feed.node for feed in feeds}) < len(feeds):
             raise _NotControllable("two of their valves share one outlet")
         if min(feed.fixed for feed in feeds) <= _LOWEST_TARGET:

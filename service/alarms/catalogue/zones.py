@@ -58,7 +58,10 @@ ALARMS = (
         code="outlet_sensor_failed",
         priority=Priority.HIGH,
         happened="The outlet pressure {part} of {subject} {symptom}.",
-        action="Check the transmitter. If no outlet pressure is left, the zone holds its fallback pressure.",
+        action=(
+            "Check the transmitter. If the zone has no other working outlet transmitter, it holds its fallback "
+            "pressure."
+        ),
         on_delay=30.0,
         explained_by=(*BLIND, "supply_lost"),
     ),

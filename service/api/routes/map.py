@@ -50,7 +50,7 @@ class MapUnits(Reply):
 
 
 class MapValuesReply(MapValues, Freshness):
-    """The values at every node and link. The fields on freshness at the top level describe the hydraulics."""
+    """The values at every node and link. `computed_at` and `stale` at the top level describe the hydraulic results."""
 
     version: str
     """The `version` of the layout that these values belong to."""

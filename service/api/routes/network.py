@@ -42,7 +42,8 @@ class QualityFreshness(Freshness):
 
 
 class Solved(Freshness):
-    """The top level describes the hydraulics, and `quality` the age, chlorine and TTHM."""
+    """`computed_at` and `stale` at the top level describe the hydraulic results. Those under `quality` describe age,
+    chlorine and TTHM."""
 
     quality: QualityFreshness
     warnings: list[str]
@@ -88,7 +89,7 @@ class NetworkSummary(Solved):
     lowest_pressure: LowestPressure | None
     """The customer with the lowest pressure."""
     misfit: Misfit | None
-    """The pressure sensor that the model is farthest from, if that is over 2 m and no outflow explains it."""
+    """The pressure sensor that the model is farthest from, if the difference is over 2 m and no outflow explains it."""
     outflows: list[UnexpectedOutflow]
     shut_pipe: str | None
     """The pipe that is most likely shut, while the pressures clearly show a shut main that the network file has

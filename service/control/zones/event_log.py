@@ -50,7 +50,7 @@ _ENDINGS = {
     Fault.NOTHING_LEARNED: "Every end point of {} has given a sample to learn from.",
     Fault.VALVE: "The outlet of {} follows its setpoint again.",
     Fault.VALVE_WORN: "The outlet of {} holds its setpoint without a large trim again.",
-    Fault.UNREACHABLE: "The target of {} is within reach again.",
+    Fault.UNREACHABLE: "The outlet of {} can give the pressure that the target needs again.",
     Fault.FLOW_STEP: "The sudden change in the flow of {} has passed, or has lasted long enough to be taken as normal.",
     Fault.RESISTANCE_STEP: "The new resistance of {} is now taken as its usual one.",
     Fault.NIGHT_FLOW: "The night flow of {} is no longer rising.",

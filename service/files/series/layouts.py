@@ -39,7 +39,10 @@ class SeriesReader(Generic[S]):
 
     def sources(self, files: Sequence[Path | bytes], options: TableOptions) -> list[Source]:
         if len(files) > 1 and STANDARD_INPUT in files:
-            raise InputError("standard input cannot be read together with files", cure="Give - alone, or files alone.")
+            raise InputError(
+                "standard input cannot be read together with files",
+                cure="Give either - for standard input, or the names of files.",
+            )
         layout = self._layout()
         return [(file, each) for file in dict.fromkeys(files) for each in options_by_sheet(file, layout, options)]
 

@@ -41,7 +41,9 @@ def rows(lines: Iterator[str]) -> Iterator[Row]:
         if len(words) == len(HEADER):
             name = words[0]
         elif len(words) not in (0, len(HEADER) - 1):
-            cure = "Give an id, the hours and a value; or only the last two. Put ; before a comment."
+            cure = (
+                "Each line needs an id, the hours and a value, or only the hours and a value. Put ; before a comment."
+            )
             raise InputError(f"it has {len(words)} words", cure=cure, place=f"row {number}")
         if words:
             yield number, [name, *words[-2:]]

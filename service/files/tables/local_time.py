@@ -36,7 +36,7 @@ def seconds_since_1970(moment: datetime, zone: ZoneInfo) -> float | RepeatedTime
     if before == after:
         return first
     if before < after:
-        problem = f"{moment} never happened in {zone.key}, where the clocks went forward"
+        problem = f"{moment} does not exist in {zone.key}, because the clocks went forward then"
         raise InputError(problem, cure="Name the table's own time zone with --timezone, such as UTC or Etc/GMT-1.")
     return RepeatedTime(first, first + (before - after).total_seconds())
 

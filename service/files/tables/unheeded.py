@@ -80,8 +80,8 @@ class Unheeded:
                 for word in wording.unheeded_units_in_title(title, unit):
                     self._say(
                         word,
-                        f'A title names the unit "{word}", which is not applied to {heading}: that is read in '
-                        f'{unit.name}. Give each column its unit in brackets, as in "{heading} ({unit.name})".',
+                        f'A title names the unit "{word}", but the column {heading} is read in {unit.name}. Give '
+                        f'each column its unit in brackets, as in "{heading} ({unit.name})".',
                     )
 
     def _check_zones(self, titles: Iterable[str], used_zones: Iterable[tzinfo | None]) -> None:

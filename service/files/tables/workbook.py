@@ -35,7 +35,7 @@ def from_header(data: bytes, sheet: str | None, is_header: IsHeader) -> Sheet | 
             raise InputError(f'there is no sheet "{sheet}"', cure=suggest(sheet, every))
     found = {name: table for name in names if (table := _split_at_header(_rows(book, name), is_header))}
     if len(found) > 1:
-        cure = 'Choose one with --sheet. Histories and readings also take --sheet "*", for all.'
+        cure = 'Choose one with --sheet. For histories and readings, --sheet "*" reads all the sheets.'
         raise InputError(f"several sheets hold such a table: {name_some(found)}", cure=cure)
     return next(iter(found.values()), None)
 

@@ -34,11 +34,13 @@ def _counts(words: Words, episodes: Sequence[Episode], span: float) -> Markup:
         low=counts[Priority.LOW],
     )
     rate = (
-        words.say("That is {count} a week.", count=significant(len(episodes) * _WEEK / span, 2))
+        words.say("That is {count} alarms a week.", count=significant(len(episodes) * _WEEK / span, 2))
         if span >= _WEEK
         else None
     )
-    origin = words.say("They come from the readings as recorded, not from the pressures with Farpoint in control.")
+    origin = words.say(
+        "The alarms come from the readings as recorded, and not from the pressures that Farpoint would have held."
+    )
     return tag("p", sentence, " ", rate, " ", origin)
 
 

@@ -24,7 +24,7 @@ def data_section(words: Words, record: ReportRecord) -> Markup:
         words.say("Bad"),
         words.say("Interval"),
         words.say("Covered"),
-        words.say("Timeline, with gaps dark"),
+        words.say("Timeline (gaps are dark)"),
         words.say("Longest gap"),
     ]
     extent = words.say(

@@ -98,8 +98,8 @@ class ModelSection:
             ]
             yield table(words.say("Leaks"), headers, (self._leak_row(words, leak) for leak in self._leaks))
         caution = words.say(
-            "These come from the readings alone, and each needs a crew to confirm it. A leak that ran before the "
-            "record began counts as usual demand, and is not listed."
+            "These leaks are inferred from the readings alone, and each needs a crew to confirm it. A leak that ran "
+            "before the record began counts as usual demand, and is not listed."
         )
         yield tag("p.note", caution)
 

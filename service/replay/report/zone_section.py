@@ -143,7 +143,8 @@ def _limits(words: Words, zone: ReportedZone) -> Iterator[Content]:
     highest = zone.record.outlet.recorded.trend.whole().high
     if limits.maximum > highest:
         caution = words.say(
-            "The recorded outlet never passed {highest}. Check that the mains can take the maximum.",
+            "The recorded outlet pressure never went above {highest}. Check that the mains can take the suggested "
+            "maximum.",
             highest=pressure(highest, zone.pressure_unit),
         )
         yield tag("p.warning", caution)
@@ -167,7 +168,7 @@ def _limit_rows(words: Words, zone: ReportedZone, limits: SuggestedLimits) -> It
             "{room} under {need}, the lowest outlet pressure that the zone needed.", room=room, need=least
         ),
         "fallback": words.say("{room} over {need}, which was enough for 99.9% of the time.", room=room, need=most),
-        "maximum": words.say("The fallback, and {fire} more for a fire.", fire=pressure(config.fire.raise_by, unit)),
+        "maximum": words.say("The fallback, plus {fire} for a fire.", fire=pressure(config.fire.raise_by, unit)),
     }
     for key, reason in reasons.items():
         configured, suggested = getattr(config, key), getattr(limits, key)

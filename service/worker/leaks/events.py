@@ -4,7 +4,9 @@ from service.events import Event, Severity
 from service.results.leaks import Leak
 
 _MESSAGES = {
-    "leak_detected": "Leak {id} is losing about {amount} in {district}, within {length_m:.0f} m of main around {pipe}.",
+    "leak_detected": (
+        "Leak {id} is losing about {amount} in {district}. Its search area is {length_m:.0f} m of main around {pipe}."
+    ),
     "leak_located": "Leak {id} is losing about {amount}. Search {length_m:.0f} m of main around {pipe} in {district}.",
     "leak_ended": "Leak {id} near {pipe} has stopped. It lost about {lost_m3:.0f} m3.",
     "leak_withdrawn": "Leak report {id} near {pipe} is withdrawn: the readings have another explanation.",

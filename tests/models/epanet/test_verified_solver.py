@@ -74,7 +74,7 @@ def test_a_false_pressure_sets_off_no_control():
 
 
 def test_water_forced_through_a_valve_that_is_set_to_nothing_is_refused():
-    with pytest.raises(SolutionError, match='at 0 h, the valve "弁" passes less than'):
+    with pytest.raises(SolutionError, match='at 0 h, the valve "弁" lets through less water than'):
         run_of(SUSTAINED.replace("PSV 45", "FCV 0").replace("valve", "弁"))
 
 

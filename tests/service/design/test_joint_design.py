@@ -93,7 +93,10 @@ def test_three_utilities_under_a_cost_law():
         ({"West": {}, "East": {"nodes": "e-town"}}, "no utility has e-spring"),
         ({"West": {}, "East": {"nodes": "*"}}, "more than one utility has w-town, w-spring"),
         ({"West": {}, "East": {}}, 'no node is tagged "East"'),
-        ({"West": {"nodes": ["w-*", "e-spring"]}, "East": {"nodes": "e-town"}}, "East cannot stand alone.* e-town"),
+        (
+            {"West": {"nodes": ["w-*", "e-spring"]}, "East": {"nodes": "e-town"}},
+            "East cannot be designed as a separate network.* e-town",
+        ),
     ],
 )
 def test_wrong_ownership_is_explained(utilities, message):

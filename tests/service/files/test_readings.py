@@ -160,7 +160,11 @@ def test_epanets_calibration_file(read, comment, option):
         (CALIBRATION_FILE, None, "row 3: it does not say what it holds.*--quantity"),
         (CALIBRATION_FILE + "far 1 2 3", "head (m)", "row 7: it has 4 words"),
         (CALIBRATION_FILE + "fra 1 2", "head (m)", 'row 7: the network has no node "fra"'),
-        ("tag,time,value\nPT101,0,1", "head (m)", "no tag is a sensor of the network: it has PT101.*--station"),
+        (
+            "tag,time,value\nPT101,0,1",
+            "head (m)",
+            "none of its tags is a sensor of the network. Its tags are PT101.*--station",
+        ),
         (LONG + "100000,far,head,1,m", None, "row 2: .*100,000 h.*the limit is 43,920 h"),
     ],
 )

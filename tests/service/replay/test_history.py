@@ -61,7 +61,7 @@ def test_the_time_zone_option_beats_the_stations(read):
         ("time,flow (MPa)\n2026-06-01,1\n", r'column "flow \(MPa\)": "MPa" is not a unit of flow'),
         ("time,flow\n2026-06-01,1\n\n2026-06-02,1O\n", 'row 4, column "flow": "1O" is not a number'),
         ("time,flow\n2026-06-01,1\n2026-06-03,1\n2026-06-02,1\n", "row 4: the time goes back"),
-        ("time,flow\n2026-03-29 02:30,1\n", "row 2: .* never happened .*--timezone"),
+        ("time,flow\n2026-03-29 02:30,1\n", "row 2: .* does not exist in .*--timezone"),
         ("time,flow\n", "no rows"),
     ],
 )

@@ -31,20 +31,24 @@ def test_a_node_whose_pressure_is_negative_in_the_file_is_named_and_is_no_end_po
         (zone,) = layout.zones
         assert [network.node_ids[node] for node in (*zone.measured_ends, *zone.modelled_ends)] == ["house1"]
         assert (zone.is_controllable, zone.target) == (True, 27)
-        assert layout.remarks == ["The file leaves house2 under 5 m of pressure, so no end point is put there."]
+        assert layout.remarks == ["The network file leaves house2 under 5 m of pressure, so no end point is put there."]
 
 
 @pytest.mark.parametrize(
     ("network", "target", "reason"),
     [
-        (valve_zone(10, 5, 0), 25.0, "they keep 45 m at its lowest setting"),
+        (valve_zone(10, 5, 0), 25.0, "gives them 45 m"),
         (valve_zone(60, 55, 50), 45.0, "the supply to valve is too low"),
         (
             valve_zone(50, 45, 40, extra="[TANKS]\ntower 75 5 0 10 20 0\n[PIPES]\nriser house0 tower 10 100 130\n"),
             25.0,
             "a tank's level sets their pressure (tower)",
         ),
-        (valve_zone(50, 45, 40, extra=STANDBY), 10.0, "the standby valve spare would open and keep them at 22 m"),
+        (
+            valve_zone(50, 45, 40, extra=STANDBY),
+            10.0,
+            "the standby valve spare would open and hold their pressure at 22 m",
+        ),
     ],
     ids=["far below", "too high", "tank", "standby valve"],
 )

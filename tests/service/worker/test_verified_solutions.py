@@ -40,4 +40,4 @@ def test_a_sustaining_valve_that_cannot_hold_is_open(tmp_path):
 def test_a_solution_that_cannot_be_mended_is_not_published(tmp_path):
     state, error = run_once(tmp_path, VALVE_LINE.replace("PRV 50", "FCV 0"))
     assert state is None
-    assert 'the valve "valve" passes less than' in error
+    assert 'the valve "valve" lets through less water than' in error

@@ -98,7 +98,7 @@ def test_a_unit_that_cannot_be_converted_is_refused(history, unit, problem):
 @pytest.mark.parametrize(("title", "count"), [("Pressures in kPa", 1), ("日報,単位：MPa", 1), ("Levels in m", 0)])
 def test_a_titles_unit_that_is_not_applied_is_warned_of(history, warnings, title, count):
     assert history(f"{title}\ntime,a,b\n2026-06-15 1:00,2,3\n") == [(1, 2)]
-    assert ["not applied to a" in each for each in warnings] == [True] * count
+    assert ["but the column a is read in" in each for each in warnings] == [True] * count
 
 
 def test_a_column_of_units_must_hold_one(history):

@@ -38,7 +38,7 @@ function shortWords({ short, short_count: count }) {
   if (anyway === count)
     return h(
       "p",
-      t("The change would leave no more customer nodes short of pressure. {count} would be short anyway.", { count }),
+      t("{count} customer nodes would be short of pressure even without the change. The change adds none.", { count }),
     );
   return notice(
     "medium",

@@ -92,10 +92,13 @@ function detectorWords(report, changes, sensors) {
 function shiftWords({ id, since }) {
   return h(
     "p.note",
-    t("The reading at {id} shifted on {time}, and no other did. It is corrected for, and is not a leak.", {
-      id,
-      time: moment(since),
-    }),
+    t(
+      "The reading at {id} shifted on {time}, while no other reading did. This is not a leak, and Farpoint corrects for it.",
+      {
+        id,
+        time: moment(since),
+      },
+    ),
   );
 }
 

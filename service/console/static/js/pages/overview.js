@@ -16,14 +16,14 @@ import { zoneTrends } from "./zone-trends.js";
 const DETAILS_EVERY = 5000; // ms, for the zones' leaks and readiness
 const NEGLIGIBLE = 0.05; // m; a term of the sum that would be shown as zero
 const LIMITS = {
-  minimum: t("The minimum applies instead."),
-  maximum: t("The maximum applies instead."),
-  inlet: t("The inlet pressure is too low for that."),
-  pumps: t("The pumps cannot give that."),
-  guard: t("The guard's limit applies instead."),
-  fed_zone: t("A zone that this one feeds needs more."),
-  max_rise: t("The setpoint is rising to that as fast as allowed."),
-  max_fall: t("The setpoint is falling to that as fast as allowed."),
+  minimum: t("The zone's minimum applies instead."),
+  maximum: t("The zone's maximum applies instead."),
+  inlet: t("The inlet pressure is too low for that setpoint."),
+  pumps: t("The pumps cannot give that pressure."),
+  guard: t("A safety limit, set by the guard, applies instead."),
+  fed_zone: t("A zone that this one feeds needs a higher setpoint."),
+  max_rise: t("The setpoint is rising to that value as fast as allowed."),
+  max_fall: t("The setpoint is falling to that value as fast as allowed."),
 };
 const MODE_REASONS = {
   no_link: t("The PLC is not connected. It runs on its own setpoint."),

@@ -11,7 +11,7 @@ import { bigFigure, notice } from "../widgets.js";
 const MOST_NODES_NAMED = 8;
 
 const boundWords = (values) => ({
-  margin: t("That is the least dose that works, with a margin."),
+  margin: t("That is the lowest dose that meets the limits, with a margin."),
   fit_error: t("That allows for the model's error, and for faster decay at a lower dose."),
   minimum_dose: t("That is the least dose allowed at the works."),
   upper_limit: t("A higher dose would take a customer over an upper limit."),
