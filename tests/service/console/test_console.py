@@ -219,7 +219,7 @@ def test_a_nodes_water_is_traced_and_the_map_is_coloured_by_each_quantity(visit,
     page = visit(api.url, "/#network")
     page.fill("[type=search]", "TERRACE-4-4")
     expect(page.locator(".panel")).to_contain_text(re.compile("terrace-4-4.*works 100%"))
-    for quantity in ("Doubt", "Flow", "Velocity", "Water age", "Chlorine", "TTHM", "Pressure"):
+    for quantity in ("Uncertainty", "Flow", "Velocity", "Water age", "Chlorine", "TTHM", "Pressure"):
         press(page, quantity)
         expect(page.locator(".map-legend b")).to_contain_text(quantity)
     press(page, "Districts")

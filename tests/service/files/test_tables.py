@@ -171,7 +171,7 @@ def test_one_of_several_sheets_must_be_chosen():
     for broken, options, message in (
         (data, {}, "--sheet"),
         (data, {"sheet": "jly"}, '"july"'),
-        (data[:900], {}, "sound"),
+        (data[:900], {}, "is damaged"),
     ):
         with pytest.raises(InputError, match=message):
             numbers(broken, **options)

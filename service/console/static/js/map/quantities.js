@@ -52,8 +52,8 @@ export function quantitiesOf(state, network, values) {
       limitText: state.zones.length ? t("below target") : t("no pressure"),
     },
     doubt: values.pressure_deviation_m && {
-      label: t("Doubt"),
-      title: t("Pressure uncertainty, 95%"),
+      label: t("Uncertainty"),
+      title: t("Uncertainty of the pressure, 95%"),
       type: "node",
       valueOf: (node) =>
         isKnown(values.pressure_deviation_m[node]) ? DEVIATIONS_FOR_95 * values.pressure_deviation_m[node] : null,
