@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.pumping.level_sensor import STILL, LevelFault, LevelSensor
+from controllers.pumping.level_sensor import STILL, TOLERANCE, LevelFault, LevelSensor
 from controllers.pumping.observer import Observer
 from controllers.pumping.planner import aged
 from controllers.pumping.settings import Floats
@@ -46,11 +46,12 @@ class Plant:
     @property
     def doubts(self) -> Floats:
         """By how much each tank's true fill may lie under `fills`, and in a second row over it."""
-        fills, estimates, deviations = self.fills, self.observer.fills, self.observer.deviations
-        doubts = np.array([fills - estimates, estimates - fills]).clip(min=0)
+        fills, estimates = self.fills, self.observer.fills
+        # A reading that has long stood still may be frozen, although the flows have not yet proved it.
+        is_believed = np.array([sensor.fault is None for sensor in self.sensors])
+        spreads = (2 * self.observer.deviations - TOLERANCE * is_believed).clip(min=0)
+        doubts: Floats = (np.array([fills - estimates, estimates - fills]) + spreads).clip(min=0)
         for tank, sensor in enumerate(self.sensors):
-            if sensor.fault is not None:
-                doubts[:, tank] = 2 * deviations[tank]
             # A transmitter that has jumped down may have been put right, so its word is kept for the reserve.
             if sensor.fault is LevelFault.JUMPING and sensor.reading is not None:
                 doubts[0, tank] = max(doubts[0, tank], fills[tank] - sensor.reading)
