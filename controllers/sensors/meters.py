@@ -27,11 +27,14 @@ class Meters:
         self._meters = {name: (Transmitter(zone.cycle), PulseAverage()) for name in zone.meters}
 
     def state(self) -> State:
-        return {name: average.state() for name, (_, average) in self._meters.items()}
+        return {name: average.state() | {"habits": meter.state()} for name, (meter, average) in self._meters.items()}
 
     def restore(self, state: State) -> None:
         for name in self._meters.keys() & state.keys():
-            self._meters[name][1].restore(state[name])
+            meter, average = self._meters[name]
+            average.restore(state[name])
+            if "habits" in state[name]:  # Version 0.2.0 did not keep them.
+                meter.restore(state[name]["habits"])
 
     def interrupt(self) -> None:
         for _, average in self._meters.values():

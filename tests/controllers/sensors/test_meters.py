@@ -34,3 +34,13 @@ def test_pulses_are_found_once():
     meters = Meters(ZONE)
     read = [meters.read(60 * minute, 60, [float(minute % 2)], 1.0, None) for minute in range(40)]
     assert (sum(each.has_found_pulses for each in read), read[-1].flow) == (1, pytest.approx(0.5))
+
+
+def test_a_meter_that_freezes_just_after_a_restart_is_still_found():
+    before, meters = Meters(ZONE), Meters(ZONE)
+    for minute in range(20):
+        before.read(60 * minute, 60, [0.5 + minute / 1000], 1.0, 0.5)
+    meters.restore(before.state())
+    for minute in range(30, 60):
+        last = meters.read(60 * minute, 60, [0.5], 1.0, 0.01 * minute)
+    assert [fault.symptom for fault in last.faults] == ["frozen"]
