@@ -42,6 +42,7 @@ _MOST_MOVES = 4  # of a leak, in one review
 _SMALL_MOVE = 0.05  # the old place's chance over the new one's, from which a move changes nothing
 _OLDEST_START = 12 * DAY  # s before now, for a new fault
 _SAME_PLACE = 0.1  # of their chances, that two leaks must share to be one
+_STILL_OPENING = DAY  # s from a burst's start, in which a second step at its place is the same hole opening further
 _GONE = 0.15  # of its largest size: a leak that has shrunk to this has been repaired
 _VALVE_TRIAL = 20 * DAY  # s for which a valve that seems always to have been wrong is tested again
 _VALVE_DOUBT = 16.0  # log odds at which such a valve is as likely as some other error of the file
@@ -278,7 +279,7 @@ class Diagnosis:
             if not old.is_pinned and (merged := self._without(old)).evidence > self.fit.evidence - _REJECT:
                 self._name(merged, replace(merged.fault(new.id), id=old.id, detected=old.detected), new.id)
                 return
-            if not new.is_sudden:
+            if not new.is_sudden or 0 < new.start - old.start < _STILL_OPENING:
                 others = [it for it in self.fit.faults if it.id not in (old.id, new.id)]
                 grown = Fit(self._setup, [*others, old.with_growth_of(new)], self.fit)
                 grown = grown if old.is_pinned else self._located(grown, old.id, is_confined=True).fit

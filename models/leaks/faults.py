@@ -82,12 +82,18 @@ class Fault:
         return float(np.interp(time, self.times, self.sizes)) if self.times and self.runs_at(time) else 0.0
 
     def with_growth_of(self, other: "Fault") -> "Fault":
-        """This leak, with the flow of another that began gradually in the same place."""
-        times = np.union1d(self.times, other.times)
+        """This leak, with the flow of another that began later in the same place."""
+        jumps = (other.start,) if other.is_sudden else ()
+        times = np.union1d(self.times, [*other.times, *(jump - _JUMP_SECONDS for jump in jumps)])
         added = np.interp(times, other.times, other.flows, left=0.0)
         sizes, flows = (np.interp(times, self.times, own, left=0.0) + added for own in (self.sizes, self.flows))
         return replace(
-            self, is_growing=True, times=tuple(times.tolist()), sizes=tuple(sizes.tolist()), flows=tuple(flows.tolist())
+            self,
+            is_growing=self.is_growing or not other.is_sudden,
+            jumps=tuple(sorted({*self.jumps, *jumps})),
+            times=tuple(times.tolist()),
+            sizes=tuple(sizes.tolist()),
+            flows=tuple(flows.tolist()),
         )
 
     def rate_before(self, times: Floats) -> Floats:

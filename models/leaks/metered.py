@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.clock import DAY, HOUR
-from models.leaks.balance.district import BEYOND_DOUBT, LONGEST_DRAW, MOST_OF_IT, DistrictBalance, Rise
-from models.leaks.balance.record import LONGEST_RECORD
-from models.leaks.balance.steps import Flow
+from models.leaks.balance.district import LONGEST_DRAW, MOST_OF_IT, DistrictBalance, Rise, lacks
+from models.leaks.balance.record import LONGEST_RECORD, QUARTER
+from models.leaks.balance.steps import BEYOND_DOUBT, Flow
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
 from models.leaks.schedule import SURE
@@ -74,12 +74,13 @@ class Balances:
         """Tells whether every district that a leak may be in plainly lacks its flow."""
         if fault.kind is not Kind.LEAK or not fault.flows:
             return False
-        flow = fault.flows[-1]
+        # A balance sizes a step mostly by its edge, and the fit knows a leak's start only to the hour.
+        starts = np.arange(fault.start - HOUR, fault.start + HOUR + QUARTER, QUARTER).tolist()
         for district in self._districts_of(fault):
-            is_alone = not any(fault.start - _SAME_START < it.end < math.inf for it in self._leaks_in(district))
-            start = fault.start - HOUR * (not fault.is_sudden)
-            change = self.balances[district].change_since(start) if district in self.balances and is_alone else None
-            if change is None or change.value > min(MOST_OF_IT * flow, flow - BEYOND_DOUBT * change.deviation):
+            has_one_ended = any(fault.start - _SAME_START < it.end < math.inf for it in self._leaks_in(district))
+            if has_one_ended or district not in self.balances:
+                return False
+            if not all(lacks(self.balances[district].change_since(start), fault.flows[-1]) for start in starts):
                 return False
         return True
 
@@ -115,7 +116,7 @@ class Balances:
             # The balance has only the sum of the flows of leaks that came or went after this one began.
             is_alone = not any(it.start > leak.start or not it.is_running for it in others)
             change = balance.change_since(leak.start) if is_alone else None
-            if change is not None and change.value > BEYOND_DOUBT * change.deviation:
+            if change is not None and change.is_plain_rise:
                 self.leaks[number] = replace(leak, flow=change.value, deviation=change.deviation, measured=now)
             if (not others or now - leak.start < _FRESH) and not balance.may_have_ended(leak.start, leak.flow):
                 upheld[number] = self._district_of_link == leak.district

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Indexes
+from models.arrays import Floats, Indexes
 from models.clock import DAY
 from models.graph import PipeGraph
 from models.hydraulics import Solution
@@ -42,20 +42,32 @@ class SearchArea:
         return min(sum(self.chances.values()), 1.0)
 
 
-def search_area(graph: PipeGraph, chances: Mapping[int, float]) -> SearchArea:
-    """The fewest pipes that hold nine tenths of the chance."""
+def search_area(graph: PipeGraph, chances: Mapping[int, float], other_starts: Indexes | None = None) -> SearchArea:
+    """Gives the fewest pipes that hold nine tenths of the chance, and the best of them to start from.
+
+    One of `other_starts` may be better, although it is not suspected itself: a short pipe between two long suspects.
+    """
     pipes = np.array(sorted(chances, key=lambda pipe: -chances[pipe]))
     weights = np.array([chances[pipe] for pipe in pipes.tolist()])
-    distances = np.array([graph.from_link(pipe, REACH)[pipes] for pipe in pipes[:_STARTS_TRIED].tolist()])
-    in_reach = distances <= REACH
-    best = int((np.where(in_reach, 1 - _NEARER_IS_BETTER * distances / REACH, 0.0) @ weights).argmax())
-    inside = pipes[: max(int(np.searchsorted(np.cumsum(weights), _AREA_CHANCE)), best) + 1]
+    distances = {pipe: graph.from_link(pipe, REACH) for pipe in pipes[:_STARTS_TRIED].tolist()}
+    if other_starts is not None:
+        rough_worth = weights[:_STARTS_TRIED] @ _worth(np.array(list(distances.values()))[:, other_starts])
+        other = int(other_starts[rough_worth.argmax()])
+        distances[other] = graph.from_link(other, REACH)
+    start = max(distances, key=lambda pipe: float(_worth(distances[pipe][pipes]) @ weights))
+    likeliest = pipes[: np.searchsorted(np.cumsum(weights), _AREA_CHANCE) + 1]
+    inside = list(dict.fromkeys([*likeliest.tolist(), start]))
     return SearchArea(
-        start=int(pipes[best]),
-        chance_in_reach=min(float(in_reach[best] @ weights), 1.0),
-        chances={pipe: chances[pipe] for pipe in inside.tolist()},
+        start=start,
+        chance_in_reach=min(float((distances[start][pipes] <= REACH) @ weights), 1.0),
+        chances={pipe: chances.get(pipe, 0.0) for pipe in inside},
         length=float(graph.length[inside].sum()),
     )
+
+
+def _worth(distances: Floats) -> Floats:
+    """Gives what it is worth to start at each of these distances from the leak."""
+    return np.where(distances <= REACH, 1 - _NEARER_IS_BETTER * distances / REACH, 0.0)
 
 
 def is_time_to_send(leak: Fault, chance_in_reach: float, now: float) -> bool:

@@ -9,12 +9,11 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.clock import DAY, HOUR, WEEK
 from models.leaks.balance.record import QUARTER, Quarters, UseRecord
-from models.leaks.balance.steps import WINDOW, Flow, Steps, pressure_effect
+from models.leaks.balance.steps import BEYOND_DOUBT, WINDOW, Flow, Steps, pressure_effect
 from models.leaks.balance.usual import Usual, learn_usual, night_flows
 
 LEAST_RISE = 0.001  # m³/s, as in a utility's night-flow rule. The fit finds smaller leaks
 MOST_OF_IT = 0.5  # of a flow
-BEYOND_DOUBT = 3.0  # deviations, for a change whose time is given
 LONGEST_DRAW = 3 * HOUR  # s; what lasts longer is no hydrant
 _LONGEST_NIGHT_DRAW = 2 * HOUR  # s of the night's hours, in which few hydrants are opened
 _LONGEST_ROUTINE = 16 * HOUR  # s for which a draw that earlier days had too is waited out
@@ -91,9 +90,11 @@ class DistrictBalance:
         if not self.is_watching:
             return None
         steps, change = self._found_steps(), self.change_since(start)
-        if self._now - start > _OLDEST_STEP and (falls := [it for it in steps.times if it > start]):
-            change = min(change or Flow(flow, 0.0), self._left_after(falls[0], flow))
-        if change is None or change.value > min(MOST_OF_IT * flow, flow - BEYOND_DOUBT * change.deviation):
+        falls = [it for it in steps.times if it > start] if self._now - start > _OLDEST_STEP else []
+        # An old rise is measured by night, so a step tells of it only until a night has followed that step.
+        if unmeasured := [it for it in falls if change is None or it > self._nights()[0][-1]]:
+            change = min(change or Flow(flow, 0.0), self._left_after(unmeasured[0], flow))
+        if change is None or not lacks(change, flow) or change.is_plain_rise:  # It may only have shrunk.
             return None
         end = steps.likeliest_start(start + QUARTER, -1)
         return end if self._now - end >= LONGEST_DRAW else None
@@ -210,7 +211,7 @@ class DistrictBalance:
             is_new = shares[-2] < MOST_OF_IT and times[-1] - times[-2] < _OLDEST_STEP
             start = self._found_steps().likeliest_start(times[-2], 1)
             step = self._found_steps().change(start)
-            if is_new and (shares[-2] < _NOT_YET or step.value > BEYOND_DOUBT * step.deviation):
+            if is_new and (shares[-2] < _NOT_YET or step.is_plain_rise):
                 return Rise(start, change, is_sudden=True, is_leak=True, compared_with=float(week[0]))
             start = float(times[shares < _NOT_YET][-1])
             return Rise(start, change, is_sudden=False, is_leak=True, compared_with=float(week[0]))
@@ -240,6 +241,11 @@ class DistrictBalance:
     def _pressure_effect(self, quarters: Quarters) -> float:
         assert self._usual is not None
         return float(np.median(pressure_effect(quarters.where(self._is_night[quarters.slots]), self._usual)))
+
+
+def lacks(change: Flow | None, flow: float) -> bool:
+    """Tells whether a change in a district's use is plainly too small to hold `flow`."""
+    return change is not None and change.value <= min(MOST_OF_IT * flow, flow - BEYOND_DOUBT * change.deviation)
 
 
 def _weekly_habit(times: Floats, flows: Floats) -> float:

@@ -29,11 +29,16 @@ _HOLIDAY = 0.4  # of the difference between a weekend and a working day, that an
 _LEAKAGE_BY_PRESSURE = 0.7  # of the night flow, for a doubling of the pressure
 _STEP_THRESHOLD = 3.5  # deviations from which a step is allowed for
 _MOST_STEPS = 8
+BEYOND_DOUBT = 3.0  # deviations, for a change whose time is given
 
 
 class Flow(NamedTuple):
     value: float  # m³/s
     deviation: float
+
+    @property
+    def is_plain_rise(self) -> bool:
+        return self.value > BEYOND_DOUBT * self.deviation
 
 
 class Steps:
@@ -102,6 +107,18 @@ def pressure_effect(quarters: Quarters, usual: Usual) -> Floats:
     return np.asarray(_LEAKAGE_BY_PRESSURE * usual.night_flow * bridged)
 
 
+def _apart_from(use: Floats, by_pressure: Floats) -> Floats:
+    """Takes out the part of a pressure's effect that merely follows the use, through friction or a controller.
+
+    That part has the very shape of a burst, and would explain any burst away. The slope is a median, so that the few
+    moves of the pressure which came by themselves stay in.
+    """
+    moves = np.diff(use)
+    has_moved = moves != 0
+    slope = np.median(np.diff(by_pressure)[has_moved] / moves[has_moved]) if has_moved.any() else 0.0
+    return np.asarray(by_pressure - slope * (use - use[0]))
+
+
 def _covariance(quarters: Quarters, usual: Usual) -> Floats:
     slots, kinds = quarters.slots, usual.kinds(quarters.days)
     numbers = np.round((quarters.times - quarters.times[0]) / QUARTER).astype(int)
@@ -122,7 +139,7 @@ def _covariance(quarters: Quarters, usual: Usual) -> Floats:
     daily_parts = np.column_stack(
         [_HOLIDAY * (shapes[1] - shapes[0])[slots], caution * _WEATHER * smooth[kinds, slots]]
     )
-    by_pressure = pressure_effect(quarters, usual)
+    by_pressure = _apart_from(usual.levels(quarters), pressure_effect(quarters, usual))
 
     covariance = np.outer(np.sqrt(remembered), np.sqrt(remembered))
     covariance *= remembering.take(lags)

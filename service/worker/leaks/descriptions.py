@@ -59,8 +59,9 @@ class Descriptions:
             return LeakKind.GROWING if fault.has_risen else LeakKind.BURST
         return LeakKind.SHUT_VALVE if self._detector.model.is_open_in_file[fault.place] else LeakKind.OPEN_VALVE
 
-    def place(self, chances: Mapping[int, float], *, is_certain: bool = False) -> Facts:
-        network, detector, area = self._network, self._detector, search_area(self._graph, chances)
+    def place(self, chances: Mapping[int, float], *, is_certain: bool = False, is_leak: bool = False) -> Facts:
+        network, detector = self._network, self._detector
+        area = search_area(self._graph, chances, detector.candidates.pipes if is_leak else None)
         district = int(np.bincount(self._district_of_link[list(chances)], list(chances.values())).argmax())
         mains = float(self._graph.length[self._district_of_link == district].sum())
         has_choice = len(area.chances) > 1

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from models.clock import DAY, HOUR
 from models.errors import InputError
+from models.leaks.candidates import LEAST_LEAK
 from models.leaks.detector import Detector
 from models.leaks.faults import Fault, Kind
 from models.leaks.metered import Balances
@@ -156,13 +157,16 @@ class LeakRegister:
     def _is_sure(self, fault: Fault) -> bool:
         if fault.id in self._detector.upheld:
             return True
-        is_fit_sure = fault.confidence >= SURE and is_confirmed(fault)
+        # A later fit may have given a leak's flow to another, and its confidence is not weighed again until a review.
+        has_flow = fault.kind is not Kind.LEAK or fault.sizes[-1] >= LEAST_LEAK * self._detector.model.mean_use
+        is_fit_sure = fault.confidence >= SURE and has_flow and is_confirmed(fault)
         return is_fit_sure and not self._detector.has_stopped(fault) and not self._balances.denies(fault)
 
     def _described(self, fault: Fault, before: Leak | None, now: float) -> Leak:
         facts: Facts = dict(before) if before else {"id": fault.id, "state": LeakState.SUSPECTED, "detected_at": now}
         if before is None or self._placed.get(fault.id) is not fault.chances:
-            facts |= self._descriptions.place(fault.chances or {fault.place: 1.0}, is_certain=fault.is_pinned)
+            chances, is_leak = fault.chances or {fault.place: 1.0}, fault.kind is Kind.LEAK
+            facts |= self._descriptions.place(chances, is_certain=fault.is_pinned, is_leak=is_leak)
             self._placed[fault.id] = fault.chances
         facts |= self._descriptions.flows(fault, now)
         if facts["state"] is LeakState.SUSPECTED:  # after that, another kind would be another alarm

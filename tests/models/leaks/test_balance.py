@@ -113,3 +113,19 @@ def test_the_record_averages_a_quarter_and_follows_a_clock_that_is_set_back():
     assert record.quarters.use.tolist() == [3.0, 5.0, 7.0]
     record.add(MONDAY + 900, 0.0, 4.0)
     assert record.quarters.use.tolist() == [3.0, 4.0]
+
+
+def test_a_burst_that_has_shrunk_has_not_ended():
+    start, balance = 8 * DAY + 90, DistrictBalance(NIGHT)
+    use = with_flow(with_flow(district_use(14, seed=7), 0.006, start), -0.004, 12 * DAY - 8)
+    ((_, rise),) = leaks(use[: 12 * DAY + 24], first=start, every=16, balance=balance)
+    assert balance.end_of(rise.start, 0.006) is None
+    assert balance.change_since(rise.start).value == pytest.approx(0.002, abs=0.0005)
+
+
+def test_a_pressure_that_falls_with_the_use_does_not_explain_a_burst_away():
+    start = 9 * DAY + 36
+    use = with_flow(district_use(10, seed=9), 0.004, start)
+    ((step, rise),) = leaks(use, first=9 * DAY, pressure=50 - 2000 * use)
+    assert step - start <= 16
+    assert abs(rise.flow.value - 0.004) < 2.5 * rise.flow.deviation

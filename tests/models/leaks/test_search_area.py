@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from models.clock import DAY
@@ -39,3 +40,8 @@ def test_a_crew_waits_for_a_poorly_placed_leak_only_while_it_still_grows():
     assert not is_time_to_send(growing, 0.4, 20 * DAY)
     assert is_time_to_send(growing, 0.6, 20 * DAY)
     assert is_time_to_send(replace(growing, sizes=(0, 4, 4)), 0.4, 20 * DAY)
+
+
+def test_a_crew_starts_between_two_suspects_if_it_reaches_both_from_there():
+    area = search_area(PipeGraph(LINE), {2: 0.55, 4: 0.45}, other_starts=np.arange(6))
+    assert (area.start, area.chance_in_reach, area.chances) == (3, 1.0, {2: 0.55, 4: 0.45, 3: 0.0})
