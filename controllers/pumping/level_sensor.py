@@ -7,7 +7,7 @@ from controllers.settings import MINUTE
 from controllers.stored import State
 
 STILL = 0.01  # of the tank's fill. A reading that has moved by less may be frozen, so it is not news.
-TOLERANCE = 0.03  # of the tank's fill, beside three standard deviations of the estimate
+_TOLERANCE = 0.03  # of the tank's fill, beside three standard deviations of the estimate
 _LONGEST_SILENCE = 5 * MINUTE
 
 
@@ -44,10 +44,10 @@ class LevelSensor:
         if reading is None:
             return None
         change = 0.0 if self.reading is None else reading - self.reading
-        is_sudden = abs(change) > TOLERANCE + fastest * self._silence
+        is_sudden = abs(change) > _TOLERANCE + fastest * self._silence
         jump_before, self._last_jump = self._last_jump, 0.0
         self.reading, self._silence = reading, 0.0
-        tolerance = TOLERANCE + 3 * deviation
+        tolerance = _TOLERANCE + 3 * deviation
         if self._moved_to is not None and abs(reading - self._moved_to) < STILL:
             self._is_frozen |= abs(reading - self._shift - estimate) > tolerance
             return None

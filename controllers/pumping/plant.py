@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from controllers.pumping.level_sensor import STILL, TOLERANCE, LevelFault, LevelSensor
+from controllers.pumping.level_sensor import STILL, LevelFault, LevelSensor
 from controllers.pumping.observer import Observer
 from controllers.pumping.planner import aged
 from controllers.pumping.settings import Floats
 from controllers.pumping.signals import PumpingReadings
 from controllers.pumping.table import Effects, PumpTable
-from controllers.settings import DAY, MINUTE
+from controllers.settings import DAY, HOUR, MINUTE
 from controllers.stored import State
 
 _SHORTEST_STEP = MINUTE  # The filter learns nothing more from quicker steps, so it waits.
 _FASTEST = 2.5  # times a tank's greatest usual flow. A level that moves faster has jumped.
 _AT_A_LIMIT = 0.005  # of a tank's fill. There it spills or its valve shuts, and its level no longer shows its flow.
+_LONG_STILL = 3 * HOUR  # A level that is being pumped and drawn seldom stands still for so long.
 _KNOWN = 0.5  # the standard deviation of a fill that has never been read is twice this
 
 
@@ -48,8 +49,8 @@ class Plant:
         """By how much each tank's true fill may lie under `fills`, and in a second row over it."""
         fills, estimates = self.fills, self.observer.fills
         # A reading that has long stood still may be frozen, although the flows have not yet proved it.
-        is_believed = np.array([sensor.fault is None for sensor in self.sensors])
-        spreads = (2 * self.observer.deviations - TOLERANCE * is_believed).clip(min=0)
+        is_in_doubt = np.array([sensor.fault is not None for sensor in self.sensors]) | (self._unread > _LONG_STILL)
+        spreads = 2 * self.observer.deviations * is_in_doubt
         doubts: Floats = (np.array([fills - estimates, estimates - fills]) + spreads).clip(min=0)
         for tank, sensor in enumerate(self.sensors):
             # A transmitter that has jumped down may have been put right, so its word is kept for the reserve.

@@ -52,6 +52,13 @@ def test_a_false_level_is_named_and_the_true_one_is_carried_from_the_flows(kind)
 
 
 @slow
+def test_a_level_that_freezes_while_the_pumps_match_the_demand_does_not_cost_the_reserve():
+    case = draw_case(3088)
+    assert [trouble.kind for trouble in case.troubles] == ["frozen level"]
+    assert judge(case).scheduled.minutes_under == 0
+
+
+@slow
 @pytest.mark.parametrize(("kind", "findings"), [("tripped pump", set()), ("dead pump", {"pump_not_following"})])
 @pytest.mark.parametrize("choice", [0.2, 0.7])
 def test_the_other_pump_takes_over_from_one_that_fails(kind, findings, choice):
