@@ -9,7 +9,7 @@ import tarfile
 from deploy.build_cache import ROOT, cached, run
 from deploy.bundle import build_bundle
 
-FIRST_RELEASE = "d9cc53d"  # 0.1.0
+RELEASES = {"0.1.0": "d9cc53d", "0.2.0": "779099f"}  # the commit of each
 _INSTALLER_TOOLS = ("sha256sum", "realpath", "dirname", "cat", "rm", "qemu-aarch64-static")
 
 
@@ -42,17 +42,17 @@ def install_bundle(bundle, prefix, python=sys.executable, status=0):
     return command(bundle / "install.sh", prefix, env=environment, status=status)
 
 
-def first_release():
-    """The folder of its programs, installed from its own commit and lock file."""
+def old_release(version):
+    """Gives the folder of its programs, installed from its own commit and lock file."""
 
     def build(folder):
         source = folder / "source"
         source.mkdir()
-        run("git", "-C", ROOT, "archive", "--output", folder / "source.tar", FIRST_RELEASE)
+        run("git", "-C", ROOT, "archive", "--output", folder / "source.tar", RELEASES[version])
         run("tar", "--extract", "--file", folder / "source.tar", "--directory", source)
         run(sys.executable, "-m", "venv", folder / "venv")
         install = (folder / "venv/bin/pip", "install", "--quiet")
         run(*install, "--requirement", source / "requirements.lock")
         run(*install, "--no-deps", source)
 
-    return cached("first-release", (FIRST_RELEASE, os.path.realpath(sys.executable)), build) / "venv/bin"
+    return cached(f"release-{version}", (RELEASES[version], os.path.realpath(sys.executable)), build) / "venv/bin"

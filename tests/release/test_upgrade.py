@@ -1,4 +1,4 @@
-"""The first release runs a station, and this version takes it over, by the steps of docs/deployment.md."""
+"""Each earlier release runs a station, and this version takes it over, by the steps of docs/deployment.md."""
 
 import csv
 import time
@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from deploy.build_cache import ROOT
-from tests.release.installation import command, first_release, install_bundle
+from tests.release.installation import RELEASES, command, install_bundle, old_release
 from tests.release.plant import DAY, DECAY, LOCAL_SETPOINT, ROUGHNESS, Plant
 from tests.release.station import CYCLE, RATE, Station
 from tests.support.waiting import wait_until
@@ -25,16 +25,16 @@ DROUGHT_TARGET = OPERATOR_TARGET - 5  # m, by the default of `lower_by`
 TABLES = ("history", "readings", "decisions", "events")
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory, native_bundle):
-    """A station that the first release has run and stopped, with what it showed last and a backup."""
+@pytest.fixture(scope="module", params=RELEASES)
+def site(request, tmp_path_factory, native_bundle):
+    """A station that an earlier release has run and stopped, with what it showed last and a backup."""
     folder = tmp_path_factory.mktemp("upgrade")
     install_bundle(native_bundle, folder / "new")
     with closing(Plant()) as plant:
         station = Station(folder / "station", plant, mode="shadow")
-        old, new = first_release() / "farpoint", folder / "new/bin/farpoint"
+        old, new = old_release(request.param) / "farpoint", folder / "new/bin/farpoint"
         command(old, "certificate", station.config)
-        make_history(station, plant)
+        make_history(old.with_name("python"), station, plant)
         with station.running(old, "run", station.config) as service:
             operate(service, plant)
             command(new, "check", station.config)
@@ -46,6 +46,7 @@ def site(tmp_path_factory, native_bundle):
         assert plant.heartbeat == 0
         command(old, "backup", station.config, folder / "before-upgrade.db")
         yield SimpleNamespace(
+            version=request.param,
             plant=plant,
             station=station,
             old=old,
@@ -74,13 +75,13 @@ def upgraded(site):
     return SimpleNamespace(first_zone=first_zone, after=after, writes=writes, tables=export(site.new, station))
 
 
-def make_history(station, plant):
+def make_history(python, station, plant):
     """In the past, so that the station can go on in real time."""
     start, origin = time.time() - HISTORY_STARTS, time.monotonic()
     plant.now = lambda: start + (time.monotonic() - origin) * SPEED
     station.configure(cycle=600, interval=1800, timeout=DAY)
-    script = Path(__file__).with_name("first_release_history.py")
-    with station.running(first_release() / "python", "-P", script, station.config, SPEED, start, origin) as service:
+    script = Path(__file__).with_name("old_release_history.py")
+    with station.running(python, "-P", script, station.config, SPEED, start, origin) as service:
         service.send("PUT", "/zones/line/mode", mode="auto")
         enough = plant.now() + HISTORY
         service.wait_for(lambda: plant.now() > enough and service.get("/zones/line/schedule")["items"], "a forecast")
@@ -160,8 +161,8 @@ def assert_kept(old_items, new_items):
 
 def test_two_versions_have_run(site, upgraded):
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert site.before["/status"]["version"] == "0.1.0"
-    assert upgraded.after["/status"]["version"] == version != "0.1.0"
+    assert site.before["/status"]["version"] == site.version
+    assert upgraded.after["/status"]["version"] == version != site.version
     assert upgraded.after["/status"]["storage"]["problem"] is None
 
 
@@ -242,7 +243,7 @@ def test_chlorine_rates_and_laboratory_samples_are_kept(site, upgraded):
 
 
 def test_a_node_that_changed_during_the_upgrade_is_refused(site, upgraded):
-    """Only the first release ever saw it under its old name."""
+    """Only the old release ever saw it under its old name."""
     old, new = (next(tag for tag in each["/tags"] if tag["name"] == "level") for each in (site.before, upgraded.after))
     assert (old["value"], new["value"]) == (3.0, None)
     assert "Level" in new["fault"]
@@ -257,7 +258,8 @@ def test_the_plc_sees_the_same_certificate(site, upgraded):
 def test_going_back_and_upgrading_again(site, upgraded, report):
     """Now the PLC goes to its local setpoint at each stop, as docs/plc.md asks."""
     plant, station = site.plant, site.station
-    assert "this release reads up to 1" in command(site.old, "run", station.config, status=2, timeout=120)
+    if site.version == "0.1.0":  # Later releases have today's format.
+        assert "this release reads up to 1" in command(site.old, "run", station.config, status=2, timeout=120)
     command(site.old, "restore", station.config, site.backup)
     assert export(site.old, station) == site.tables
 
