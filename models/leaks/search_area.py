@@ -20,12 +20,13 @@ _NEARER_IS_BETTER = 0.15  # by how much a leak at the edge of reach counts for l
 _SAMPLED_PLACES = 40  # for choosing a logger's node
 # The chance of the leak being within reach at which a crew is sent, by the days since it was detected. Waiting costs
 # little while a leak is still small and growing. After the last of these, more readings no longer help.
-_SUDDEN_PATIENCE = ((0.0, 0.25, 1.0, 3.0, 4.0), (0.85, 0.8, 0.7, 0.55, 0.0))
+_STEADY_PATIENCE = ((0.0, 0.25, 1.0, 3.0, 4.0), (0.85, 0.8, 0.7, 0.55, 0.0))
 _GROWING_PATIENCE = ((0.0, 5.0, 10.0, 14.0, 15.0), (0.92, 0.85, 0.7, 0.55, 0.0))
 _PROMPT = 0.75 * DAY  # s; a step that takes longer to show may be the start of a growing leak
 _HOPELESS = 0.15  # a chance so far off that waiting will not mend it
 _HOPELESS_WAIT = 0.5  # days
 _STILL_GROWING = 0.02  # of its size in a day
+_NEAR_SIZE = 0.9  # of its present size
 _LONGEST_WAIT = 45.0  # days, for a leak that is still growing
 SEND_AGAIN = 0.85  # the chance in reach from which a crew is sent to a leak's new place
 
@@ -74,12 +75,22 @@ def is_time_to_send(leak: Fault, chance_in_reach: float, now: float) -> bool:
     days = (now - leak.detected) / DAY
     if leak.is_sudden and chance_in_reach < _HOPELESS:
         return days >= _HOPELESS_WAIT
-    is_plainly_sudden = leak.is_sudden and leak.detected - leak.start < _PROMPT
-    patience = _SUDDEN_PATIENCE if is_plainly_sudden else _GROWING_PATIENCE
+    if leak.is_sudden and leak.detected - leak.start < _PROMPT:
+        return chance_in_reach >= float(np.interp(days, *_STEADY_PATIENCE))
     growth = float(leak.rate_before(np.array(now))) * DAY if leak.is_growing else 0.0
-    if not is_plainly_sudden and growth > _STILL_GROWING * leak.scale and days < _LONGEST_WAIT:
-        days = min(days, patience[0][-2])  # each day still says more than the last, so the bar stays up
-    return chance_in_reach >= float(np.interp(days, *patience))
+    if growth > _STILL_GROWING * leak.scale and days < _LONGEST_WAIT:
+        # Each day still says more than the last, so the bar stays up.
+        return chance_in_reach >= float(np.interp(min(days, _GROWING_PATIENCE[0][-2]), *_GROWING_PATIENCE))
+    # Once a leak has levelled off, readings help no longer than they do for a burst.
+    steady_days = (now - _levelled_off(leak)) / DAY
+    bars = np.interp(days, *_GROWING_PATIENCE), np.interp(steady_days, *_STEADY_PATIENCE)
+    return chance_in_reach >= float(min(bars))
+
+
+def _levelled_off(leak: Fault) -> float:
+    """Gives the time from which a leak has been near its present size, or that of its detection if that is later."""
+    near = (time for time, size in zip(leak.times, leak.sizes, strict=True) if size >= _NEAR_SIZE * leak.sizes[-1])
+    return max(next(near, leak.detected), leak.detected)
 
 
 def has_moved(graph: PipeGraph, chances: Mapping[int, float], searched: int) -> bool:

@@ -45,3 +45,10 @@ def test_a_crew_waits_for_a_poorly_placed_leak_only_while_it_still_grows():
 def test_a_crew_starts_between_two_suspects_if_it_reaches_both_from_there():
     area = search_area(PipeGraph(LINE), {2: 0.55, 4: 0.45}, other_starts=np.arange(6))
     assert (area.start, area.chance_in_reach, area.chances) == (3, 1.0, {2: 0.55, 4: 0.45, 3: 0.0})
+
+
+def test_a_leak_that_has_levelled_off_is_waited_for_no_longer_than_a_burst():
+    times = (0.0, 4 * DAY, 9 * DAY)
+    level = Fault(1, Kind.LEAK, 0, 0.0, 3 * DAY, is_sudden=False, is_growing=True, times=times, sizes=(0, 4, 4))
+    assert is_time_to_send(level, 0.5, 9 * DAY)
+    assert not is_time_to_send(replace(level, sizes=(0, 1, 4)), 0.5, 9 * DAY)
