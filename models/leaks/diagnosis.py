@@ -45,7 +45,7 @@ _SAME_PLACE = 0.1  # of their chances, that two leaks must share to be one
 _STILL_OPENING = DAY  # s from a burst's start, in which a second step at its place is the same hole opening further
 _GONE = 0.15  # of its largest size: a leak that has shrunk to this has been repaired
 _VALVE_TRIAL = 20 * DAY  # s for which a valve that seems always to have been wrong is tested again
-_VALVE_DOUBT = 16.0  # log odds at which such a valve is as likely as some other error of the file
+_VALVE_DOUBT = 16.0  # log odds at which a valve that was not seen to move is as likely as some other error
 _LEAST_VALVE_ODDS = 6.0  # first-order log odds from which such a valve is solved for
 
 
@@ -196,6 +196,8 @@ class Diagnosis:
         confidence = math.exp(log_odds / misfit - logsumexp([0.0, *(it.log_odds / misfit for it in trials)]))
         if new.kind is Kind.LEAK:
             confidence = min(confidence, new.confidence)
+        elif new.kind is Kind.VALVE and not new.is_sudden:  # A crew works a valve at once, and sensors drift slowly.
+            confidence = min(confidence, float(expit(log_odds / misfit - _VALVE_DOUBT)))
         if reviewed is not None and reviewed.kind is new.kind:
             new = replace(new, id=reviewed.id)
         else:
