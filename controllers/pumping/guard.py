@@ -9,8 +9,10 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controllers.pumping.settings import Pump
+from controllers.settings import DAY
 
 RECOVERY = 0.12  # of the range from reserve to maximum: how far a low tank is refilled before the plan has it back
+_NEARLY_LOW = 0.3  # of that range, under which a proposal may bring forward a start that the reserve would force
 _TO_SHOW = 240.0  # s from a pump's start until the level shows whether that pump is enough
 
 
@@ -75,7 +77,8 @@ def guard(
         if commands[number].reason is Reason.MAXIMUM_STARTS:
             starting = [other for other, command in zip(pumps, commands, strict=True) if _is_starting(other, command)]
             helped = {tank for other in starting for tank in other.feeds}
-            if any(tanks[tank].lowest <= 0 and tank not in helped for tank in pump.feeds):
+            low = _NEARLY_LOW if proposal[number] > 0 and _may_start_early(pump) else 0.0
+            if any(tanks[tank].lowest <= low and tank not in helped for tank in pump.feeds):
                 commands[number] = Command(1.0, Reason.TANK_LOW)
     wanted = [number for number, command in enumerate(commands) if command.speed]
     wanted.sort(key=lambda number: _claim(pumps[number], commands[number]), reverse=True)
@@ -104,6 +107,11 @@ def _command(proposed: float, pump: PumpView, tanks: Sequence[TankView]) -> Comm
     if not pump.is_running and pump.starts >= settings.maximum_starts:
         return Command(0.0, Reason.MAXIMUM_STARTS)
     return wanted
+
+
+def _may_start_early(pump: PumpView) -> bool:
+    """After so long a rest, no proposal can start a pump more than twice as often as its limit allows."""
+    return pump.unchanged_for >= DAY / pump.settings.maximum_starts / 2
 
 
 def _is_starting(pump: PumpView, command: Command) -> bool:

@@ -1,7 +1,7 @@
 """Keeps a plan current, and passes its present step through the guard."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,8 +87,19 @@ class Scheduler:
     def _make(
         self, moment: Moment, outlook: Outlook, situation: Situation, tariff: Tariff, basis: object
     ) -> Generator[None, None, DatedPlan]:
-        made = yield from plan(self._settings, self._observer.learned, outlook, situation)
+        learned = self._observer.learned
+        made = yield from plan(self._settings, learned, outlook, situation)
+        if lacking := self._lacking(made).sum():
+            # The guard would break the limit on starts for this reserve, and one start in good time may do instead.
+            with_spare = replace(situation, starts_left=situation.starts_left.clip(min=0) + 1)
+            other = yield from plan(self._settings, learned, outlook, with_spare)
+            made = other if self._lacking(other).sum() < lacking / 2 else made
         return DatedPlan(moment, made, self._table.levels_at(made.fills), tariff, basis)
+
+    def _lacking(self, planned: Plan) -> Floats:
+        """Gives the fill that each tank lacks of its reserve, at each edge of the plan's first day."""
+        lacking: Floats = (self._reserves - planned.fills[planned.edges <= DAY]).clip(min=0)
+        return lacking
 
     def _is_outdated(self, moment: Moment, tanks: Tanks, basis: object, *, is_obeyed: bool) -> bool:
         if (current := self.current) is None or current.basis != basis:
@@ -199,6 +210,6 @@ class Scheduler:
         if self.current is None:
             return {}
         planned, age = self.current.plan, now - self.current.made.now
-        is_short = (planned.fills < self._reserves) & (planned.edges <= DAY)[:, None]
+        is_short = self._lacking(planned) > 0
         tanks = np.flatnonzero(is_short.any(axis=0)).tolist()
         return {tank: max(float(planned.edges[is_short[:, tank].argmax()]) - age, 0.0) for tank in tanks}

@@ -1,4 +1,4 @@
-"""An old release's Python runs this: its real service on a fast clock, which gives a station days of history in a minute.
+"""An old release runs its real service here on a fast clock, which gives a station days of history in a minute.
 
 Arguments: the configuration, the clock's speed, the time that it starts from, and the monotonic time of that start.
 """

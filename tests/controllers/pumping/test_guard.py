@@ -27,7 +27,7 @@ def moments(draw):
             feeds=sorted(draw(st.sets(st.integers(0, len(tanks) - 1), min_size=1))),
             is_available=draw(st.sampled_from([True, True, True, False])),
             is_running=draw(st.booleans()),
-            unchanged_for=draw(st.sampled_from([0, 599, 600, 9000])),
+            unchanged_for=draw(st.sampled_from([0, 599, 600, 9000, 50000])),
             starts=draw(st.integers(0, 5)),
             is_following=draw(st.sampled_from([True, True, False])),
         )
@@ -52,7 +52,8 @@ def test_no_command_breaks_a_limit(moment):
         if command.speed:
             assert could_run(pump, tanks)
         if command.speed and not pump.is_running and pump.starts >= pump.settings.maximum_starts:
-            assert any(tanks[tank].lowest <= 0 for tank in pump.feeds)
+            has_rested_long = pump.unchanged_for * pump.settings.maximum_starts >= 12 * 3600
+            assert any(tanks[tank].lowest <= 0.3 * has_rested_long for tank in pump.feeds)
 
 
 @given(moments())
@@ -91,6 +92,14 @@ def test_a_pump_with_starts_left_is_used_before_one_breaks_its_limit():
     assert speeds(-0.01, fresh._replace(is_running=True, unchanged_for=60)) == [0, 1]
     assert speeds(0.01, fresh._replace(is_running=True, unchanged_for=600)) == [0, 1]
     assert speeds(-0.01, fresh._replace(is_running=True, unchanged_for=600)) == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("proposed", "lowest", "rested", "speed"), [(1, 0.2, 4, 1), (0, 0.2, 4, 0), (1, 0.4, 4, 0), (1, 0.2, 2, 0)]
+)
+def test_a_start_beyond_the_limit_is_brought_forward_only_for_a_low_tank(proposed, lowest, rested, speed):
+    spent = PumpView(Pump("", maximum_starts=4), [0], True, False, 3600 * rested, 4)
+    assert guard([proposed], [TankView(lowest, lowest, Need.NONE)], [spent], 1)[0].speed == speed
 
 
 def test_a_standby_takes_the_one_place_of_a_pump_that_does_not_start():

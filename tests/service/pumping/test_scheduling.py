@@ -52,6 +52,13 @@ def test_a_false_level_is_named_and_the_true_one_is_carried_from_the_flows(kind)
 
 
 @slow
+def test_starts_that_the_triggers_have_used_up_do_not_cost_the_reserve():
+    judged = judge(draw_case(4052))
+    assert judged.plain.most_starts > 3 * judged.case.station.starts
+    assert judged.scheduled.minutes_under == 0
+
+
+@slow
 def test_a_level_that_freezes_while_the_pumps_match_the_demand_does_not_cost_the_reserve():
     case = draw_case(3088)
     assert [trouble.kind for trouble in case.troubles] == ["frozen level"]
