@@ -32,9 +32,7 @@ def is_rounded_from(figure, number):
 def rows_of_figures():
     table = [line for line in sections(README)["figures"].splitlines() if line.startswith("|")]
     for row in table[2:]:
-        # The README has the median time to a burst's alarm by the balances alone, which its page no longer gives.
-        marks = [pytest.mark.xfail(reason="leaks.md has another figure")] if "| 3.8 h |" in row else []
-        yield pytest.param(row, id=re.sub(r"\W+", " ", row.partition("]")[0]).strip(), marks=marks)
+        yield pytest.param(row, id=re.sub(r"\W+", " ", row.partition("]")[0]).strip())
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
