@@ -48,7 +48,9 @@ class LevelSensor:
         jump_before, self._last_jump = self._last_jump, 0.0
         self.reading, self._silence = reading, 0.0
         tolerance = _TOLERANCE + 3 * deviation
-        if self._moved_to is not None and abs(reading - self._moved_to) < STILL:
+        # Noise can carry a frozen reading a little way, and must not make it believed again.
+        least_move = _TOLERANCE if self._is_frozen else STILL
+        if self._moved_to is not None and abs(reading - self._moved_to) < least_move:
             self._is_frozen |= abs(reading - self._shift - estimate) > tolerance
             return None
         self._moved_to = reading

@@ -35,6 +35,11 @@ def faults(readings, truth):
 FALLING = [0.8 - 0.012 * step for step in range(12)]
 
 
+def test_noise_does_not_thaw_a_frozen_level_and_a_real_move_does():
+    readings = [*[0.8] * 9, 0.812, 0.8, FALLING[-1]]
+    assert [fault for fault, _ in faults(readings, FALLING)][-4:] == [*[LevelFault.FROZEN] * 3, None]
+
+
 def test_a_level_that_follows_the_flows_is_believed():
     assert faults(FALLING, FALLING) == [(None, fill) for fill in FALLING]
 
