@@ -24,7 +24,7 @@ from tests.support.pumping.plans import finished
 from tests.support.pumping.stations import Station, anytown, van_zyl
 from tests.support.pumping.town import HOUR, MONDAY, Town
 
-FIRST_SEED = 5000  # The scheduler was developed on lower seeds.
+FIRST_SEED = 5000  # The scheduler was developed on lower seeds, and on one of these.
 _BEST_PUBLISHED = 3575.54  # dollars a day, in the repository michaelsouza/epanet-bb
 _ANYTOWN_START = 66.93  # m, each tank's first level, and the least that it may end with
 _ANYTOWN_PRESSURES = {"90": 51.0, "55": 42.0, "170": 30.0}  # m, the least at these nodes
