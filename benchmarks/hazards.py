@@ -7,8 +7,8 @@ from benchmarks.figures import Figure
 from tests.support.campaign.cases import draw_case
 from tests.support.campaign.run import judge
 
-# The controller was developed on seeds under 71,000, and on one of these.
-FIRST_SEED = 71_000
+# The controller was developed on seeds under 72,000.
+FIRST_SEED = 72_000
 
 
 def measure(full: bool) -> Iterator[Figure]:
