@@ -91,9 +91,12 @@ class DistrictBalance:
             return None
         steps, change = self._found_steps(), self.change_since(start)
         falls = [it for it in steps.times if it > start] if self._now - start > _OLDEST_STEP else []
-        # An old rise is measured by night, so a step tells of it only until a night has followed that step.
-        if unmeasured := [it for it in falls if change is None or it > self._nights()[0][-1]]:
-            change = min(change or Flow(flow, 0.0), self._left_after(unmeasured[0], flow))
+        if falls and change is not None:
+            # An old rise is measured by night, so a step tells of it only until a night has followed that step.
+            last_night = self._nights()[0][-1]
+            falls = [it for it in falls if it > last_night]
+        if falls:
+            change = min(change or Flow(flow, 0.0), self._left_after(falls[0], flow))
         if change is None or not lacks(change, flow) or change.is_plain_rise:  # It may only have shrunk.
             return None
         end = steps.likeliest_start(start + QUARTER, -1)
