@@ -48,10 +48,7 @@ class PumpingEventLog:
 
     def _tell_guard(self, pump: str, reason: Reason | None) -> None:
         if reason is Reason.TANK_LOW:
-            message = (
-                f"Farpoint has started pump {pump} regardless of the plan, because a tank that it fills is at its "
-                "reserve."
-            )
+            message = f"Farpoint has started pump {pump}, because a tank that it fills is at or near its reserve."
             self._faults.note("pump_started_by_guard", pump, message)
         elif reason is Reason.TANK_FULL:
             message = (

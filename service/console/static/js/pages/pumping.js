@@ -18,7 +18,7 @@ const MODE_REASONS = {
 };
 const REASONS = {
   plan: (pump) => (pump.command ? t("The least-cost plan runs it now.") : t("The plan does not need it now.")),
-  tank_low: () => t("It runs regardless of the plan, because a tank has fallen to its reserve."),
+  tank_low: () => t("It runs because a tank is at or near its reserve."),
   fire: () => t("It fills the tanks for a fire."),
   tank_full: () => t("It is stopped regardless of the plan, because a tank is at its maximum."),
   unavailable: (pump) =>
